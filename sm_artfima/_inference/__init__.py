@@ -1,0 +1,1 @@
+"""Mode search, priors, samplers and forecasting, on plain arrays."""

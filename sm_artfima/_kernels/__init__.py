@@ -1,0 +1,1 @@
+"""Compiled loops on plain arrays; they run without the GIL."""

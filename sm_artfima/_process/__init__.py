@@ -1,0 +1,1 @@
+"""The error process: orders, parameter maps, spectrum, autocovariance, simulation."""
