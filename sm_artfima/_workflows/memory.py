@@ -1,0 +1,218 @@
+"""Quick semiparametric estimates of the memory parameter d from the lowest frequencies."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import optimize, special, stats
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from sm_artfima._arguments import whole_number
+from sm_artfima._exceptions import FitWarning
+from sm_artfima._typing import Array
+
+_MIN_BANDWIDTH = 3
+_MAX_DIFF = 3
+# Both estimators are asymptotically normal for d in this range (Velasco, 1999).
+_NORMAL_RANGE = (-0.5, 0.75)
+# Far outside any d that a periodogram can show, and so a safe bracket for the root.
+_BRACKET = 200.0
+
+
+@dataclass(frozen=True)
+class MemoryEstimate:
+    """An estimate of the memory parameter, from `gph` or `local_whittle`.
+
+    Attributes
+    ----------
+    method : str
+        The estimator's name.
+    d : float
+        The estimate, for the series as it was passed: any differences are added back.
+    bse : float
+        Its standard error.
+    bandwidth : int
+        The number of Fourier frequencies used.
+    nobs : int
+        The number of observations used, after any differencing.
+    """
+
+    method: str
+    d: float
+    bse: float
+    bandwidth: int
+    nobs: int
+
+    @property
+    def pvalue(self) -> float:
+        """The two-sided p-value of the hypothesis d = 0."""
+        return float(2 * stats.norm.sf(abs(self.d) / self.bse))
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the lower and upper limits of the normal 1 - ``alpha`` confidence interval."""
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does, not {alpha!r}.")
+        margin = float(stats.norm.isf(alpha / 2)) * self.bse
+        return self.d - margin, self.d + margin
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the estimate, its test and its 1 - ``alpha`` interval as a table."""
+        row = [self.d, self.bse, self.d / self.bse, self.pvalue, *self.conf_int(alpha)]
+        table = SimpleTable(
+            [[f"{value:9.4f}" for value in row]],
+            headers=["coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"],
+            stubs=["d"],
+            title=f"{self.method}: {self.bandwidth} frequencies, {self.nobs} observations",
+        )
+        summary = Summary()
+        summary.tables.append(table)
+        return summary
+
+
+def gph(
+    x: ArrayLike, bandwidth: int | None = None, *, power: float = 0.5, diff: int = 0
+) -> MemoryEstimate:
+    """Estimate d by the log-periodogram regression of Geweke and Porter-Hudak (1983).
+
+    Parameters
+    ----------
+    x : array_like
+        One evenly spaced series, or the residuals of a regression. Missing values are allowed
+        only at its two ends.
+    bandwidth : int, optional
+        The number of Fourier frequencies to use, from the lowest. More of them lower the
+        variance, and let short-run dynamics bias the estimate.
+    power : float
+        Without ``bandwidth``, use ``floor(T ** power)`` frequencies.
+    diff : int
+        Difference the series this many times first, and add as much to the estimate. Use 1
+        when d may be above 0.75.
+
+    Returns
+    -------
+    MemoryEstimate
+        The slope of log I(ω) on -2 log(2 sin(ω/2)). Its standard error uses the known variance
+        π²/6 of the regression's errors.
+
+    See Also
+    --------
+    local_whittle : More precise at the same bandwidth.
+
+    Notes
+    -----
+    A tempered spectrum is flat below ω = λ, so on ARTFIMA data the estimate falls towards zero
+    as the bandwidth shrinks.
+    """
+    omega, periodogram, nobs = _lowest_ordinates(x, bandwidth, power, diff)
+    regressor = -2 * np.log(2 * np.sin(omega / 2))
+    regressor -= regressor.mean()
+    spread = regressor @ regressor
+    d = regressor @ np.log(periodogram) / spread
+    _warn_outside_range(d, diff)
+    bse = np.pi / np.sqrt(6 * spread)
+    return MemoryEstimate("GPH", float(d + diff), float(bse), omega.size, nobs)
+
+
+def local_whittle(
+    x: ArrayLike, bandwidth: int | None = None, *, power: float = 0.65, diff: int = 0
+) -> MemoryEstimate:
+    """Estimate d by Robinson's (1995) Gaussian semiparametric, or local Whittle, method.
+
+    Parameters
+    ----------
+    x, bandwidth, power, diff
+        As in `gph`, but for the default of ``power``.
+
+    Returns
+    -------
+    MemoryEstimate
+        The d that maximises the Whittle likelihood of a spectrum proportional to ω^(-2d).
+
+    See Also
+    --------
+    gph : The log-periodogram regression.
+
+    Notes
+    -----
+    The standard error is 1 / (2 √S), with S the sum of squared deviations of log ω from its
+    mean. It tends to the textbook 1 / (2 √m) for m frequencies, which is too small in samples
+    of ordinary size: by 10% at m = 100.
+    """
+    omega, periodogram, nobs = _lowest_ordinates(x, bandwidth, power, diff)
+    centred = np.log(omega) - np.log(omega).mean()
+    logged = np.log(periodogram)
+    # The profile objective is convex, so the one root of its slope is the global optimum.
+    d = optimize.brentq(
+        lambda d: special.softmax(logged + 2 * d * centred) @ centred, -_BRACKET, _BRACKET
+    )
+    _warn_outside_range(d, diff)
+    bse = 0.5 / np.linalg.norm(centred)
+    return MemoryEstimate("Local Whittle", float(d + diff), float(bse), omega.size, nobs)
+
+
+def _series(x: ArrayLike) -> Array:
+    """Return ``x`` as finite floats, without the missing values at its ends."""
+    if np.ndim(x) not in (1, 2) or np.shape(x)[1:] not in ((), (1,)):
+        raise ValueError(f"x must be one series, not of shape {np.shape(x)}. Pass one column.")
+    column = pd.DataFrame(x).iloc[:, 0].infer_objects()
+    if column.dtype.kind not in "biuf":
+        raise TypeError(f"x must hold real numbers, not {column.dtype}. Try pandas.to_numeric.")
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    seen = np.flatnonzero(~np.isnan(values))
+    if seen.size == 0:
+        raise ValueError("x has no observations.")
+    values = values[seen[0] : seen[-1] + 1]
+    if not np.isfinite(values).all():
+        row = column.index[seen[0] + np.argmin(np.isfinite(values))]
+        raise ValueError(
+            f"x is missing or infinite at row {row}, and a periodogram needs an unbroken series. "
+            "Use an unbroken stretch, or fit ARFIMA, which integrates missing values out."
+        )
+    return values
+
+
+def _lowest_ordinates(
+    x: ArrayLike, bandwidth: int | None, power: float, diff: int
+) -> tuple[Array, Array, int]:
+    """Return the lowest frequencies, their periodogram up to a factor, and the sample size."""
+    values = np.diff(_series(x), whole_number(diff, "diff", high=_MAX_DIFF))
+    nobs = values.size
+    available = (nobs - 1) // 2
+    if available < _MIN_BANDWIDTH:
+        raise ValueError(f"x has {nobs} usable rows; at least {2 * _MIN_BANDWIDTH + 1} are needed.")
+    if bandwidth is None:
+        if not 0 < power < 1:
+            raise ValueError(f"power must lie between 0 and 1, not {power!r}.")
+        bandwidth = min(max(int(nobs**power + 1e-9), _MIN_BANDWIDTH), available)
+    elif 0 < bandwidth < 1:
+        raise ValueError(f"bandwidth counts frequencies. For T ** {bandwidth}, pass it as power.")
+    m = whole_number(bandwidth, "bandwidth", _MIN_BANDWIDTH, available)
+
+    if np.ptp(values) == 0:
+        raise ValueError(f"x is constant{' after differencing' if diff else ''}, so it has no d.")
+    amplitude = np.abs(np.fft.rfft((values - values.mean()) / np.ptp(values))[1 : m + 1])
+    if amplitude.min() < 1e-14 * np.sqrt(nobs):
+        raise ValueError(
+            "The periodogram of x is zero at a low frequency, as that of an exactly periodic "
+            "series is, so d is undefined. Pass the series with its noise."
+        )
+    return 2 * np.pi * np.arange(1, m + 1) / nobs, amplitude**2, nobs
+
+
+def _warn_outside_range(d: float, diff: int) -> None:
+    low, high = _NORMAL_RANGE
+    if low < d < high:
+        return
+    if d >= high:
+        remedy = f"The series may not be stationary: pass diff={diff + 1}."
+    else:
+        remedy = "The series may be overdifferenced: difference it less."
+    warnings.warn(
+        f"The estimate d = {d + diff:.2f} is outside ({low + diff:g}, {high + diff:g}), where "
+        f"it and its standard error can be trusted. {remedy}",
+        FitWarning,
+        stacklevel=3,
+    )
