@@ -1,0 +1,65 @@
+# Every target sets up what it needs in a virtual environment. It takes Python 3.10 or later
+# and a C++17 compiler.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+find_python = $(firstword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python) python$(1))
+PYTHON_OLDEST ?= $(call find_python,3.10)
+PYTHON_NEWEST ?= $(call find_python,3.13)
+
+# A change to any of these installs the package again, which compiles its kernels.
+BUILD_INPUTS := pyproject.toml setup.py \
+	$(wildcard $(addprefix sm_artfima/_kernels/*.,pyx pxd pxi h hpp))
+INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_ARGS) --editable
+
+.PHONY: help demo test test-oldest test-newest lint docs benchmark clean
+
+help:  ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
+
+demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path for your own file
+	$(BIN)/python examples/demo.py $(if $(CSV),"$(CSV)")
+
+test: $(VENV)/.test  ## Run the tests; ARGS="..." goes to pytest
+	$(BIN)/python -m pytest $(ARGS)
+
+test-oldest:  ## Run the tests on Python 3.10 with the oldest supported dependencies
+	$(MAKE) test VENV=.venv-oldest PYTHON=$(PYTHON_OLDEST) PIP_ARGS="--requirement .ci/oldest.txt"
+
+test-newest:  ## Run the tests on Python 3.13 with ArviZ 1.x
+	$(MAKE) test VENV=.venv-newest PYTHON=$(PYTHON_NEWEST) PIP_ARGS="'arviz>=1'"
+
+lint: $(VENV)/.dev  ## Check style and formatting of all code, and the types of the package
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev  ## Build the manual in docs/_build/html, with warnings as errors
+	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
+
+benchmark: $(VENV)/.demo  ## Time the package against its baselines; ARGS="..." goes to the script
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+clean:  ## Remove the environments and everything built
+	rm -rf .venv .venv-oldest .venv-newest build dist *.egg-info docs/_build docs/generated
+	rm -f sm_artfima/_kernels/*.cpp sm_artfima/_kernels/*.so
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
+	$(INSTALL) ".[demo]"
+	@touch $@
+
+$(VENV)/.test: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
+	$(INSTALL) ".[test]"
+	@touch $(VENV)/.demo $@
+
+$(VENV)/.dev: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
+	$(INSTALL) ".[dev]"
+	@touch $(VENV)/.demo $(VENV)/.test $@
