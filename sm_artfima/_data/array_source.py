@@ -1,0 +1,205 @@
+"""Where y and x come from when the model is given ``endog`` and ``exog``."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._data import checks, convert, gaps
+from sm_artfima._data.convert import Table
+from sm_artfima._data.messages import listing, row_name
+from sm_artfima._data.timeline import Timeline
+from sm_artfima._typing import Array
+
+
+def regressor_table(exog: Any, names: Sequence[Hashable], rows: int) -> Table:
+    """View new regressors as a table, telling one row of several from one column."""
+    if isinstance(exog, pd.Series) and rows == 1 and any(name in exog.index for name in names):
+        return row_table(exog)
+    table = convert.as_table(exog, "exog")
+    if rows == 1 and not table.labelled and not table.named and np.ndim(exog) == 1:
+        return table._replace(frame=table.frame.T) if len(names) > 1 else table
+    return table
+
+
+def row_table(row: pd.Series) -> Table:
+    """View one row taken from a frame, as by ``frame.iloc[-1]``, as a table."""
+    index = pd.RangeIndex(1) if row.name is None else pd.Index([row.name])
+    return Table(pd.DataFrame([row.tolist()], index, row.index), True, row.name is not None)
+
+
+def response_table(endog: Any) -> Table:
+    """View the response as a table of one column."""
+    table = convert.as_table(endog, "endog")
+    if table.frame.shape[1] != 1:
+        raise ValueError(
+            f"endog must be a single series, but has shape {table.frame.shape}. Select one column."
+        )
+    return table
+
+
+@dataclass(frozen=True)
+class ArraySource:
+    """The names of the user's columns, and what was done about the constant.
+
+    Attributes
+    ----------
+    columns : tuple of str
+        The user's regressors that are in the model.
+    named : bool
+        Whether the user named them, so that new frames must match by name.
+    adds_constant : bool
+        Whether a column of ones, ``const``, comes before them.
+    removed : (position, name, value) or None
+        The user's own constant column, if differencing removed it.
+    """
+
+    y_name: str
+    columns: tuple[str, ...]
+    named: bool
+    adds_constant: bool
+    removed: tuple[int, str, float] | None
+    n_trimmed: ClassVar[int] = 0
+
+    @classmethod
+    def learn(
+        cls, endog: Table, exog: Table | None, index: pd.Index, trend: str | None, differenced: bool
+    ) -> tuple["ArraySource", Array, Array]:
+        """Name the columns and settle the constant; return the source with y and x."""
+        y_name = str(endog.frame.columns[0]) if endog.named else "y"
+        y = convert.as_numbers(endog.frame.iloc[:, 0].set_axis(index), y_name)
+        frame = pd.DataFrame(index=index) if exog is None else exog.frame.set_axis(index)
+        named, count = exog is not None and exog.named, frame.shape[1]
+        checks.check_size(len(index), count, "exog")
+        names = [str(n) for n in frame.columns] if named else [f"x{j + 1}" for j in range(count)]
+        x = np.ones((len(index), count + 1), order="F")
+        for j, name in enumerate(names):
+            x[:, j + 1] = convert.as_numbers(frame.iloc[:, j], name)
+        constant = checks.constant_column(x[:, 1:])
+        if constant is not None and not named:
+            names = [*names[:constant], "const", *names[constant:-1]]
+        if constant is not None and trend == "c" and not differenced:
+            raise ValueError(
+                f"trend='c' adds a constant, which is collinear with the constant column "
+                f"{names[constant]!r} of exog. Leave out one of them."
+            )
+        removed = None
+        if differenced and constant is not None and np.isfinite(x[:, constant + 1]).all():
+            removed = (constant, names.pop(constant), float(x[0, constant + 1]))
+            x = np.delete(x, constant + 1, axis=1)
+        adds = not differenced and trend != "n"
+        adds = adds and (trend == "c" or not checks.spans_constant(x[:, 1:]))
+        source = cls(y_name, tuple(names), named, adds, removed)
+        return source, y, x if adds else x[:, 1:]
+
+    @property
+    def x_names(self) -> list[str]:
+        """The columns of x."""
+        return ["const"] * self.adds_constant + list(self.columns)
+
+    @property
+    def response_columns(self) -> list[str]:
+        """The response's name in a raw frame, where a regressor may have taken its own."""
+        return [self.y_name + " (response)" * (self.y_name in self.columns)]
+
+    @property
+    def regressor_columns(self) -> list[str]:
+        """The regressors' names in a raw frame."""
+        return list(self.columns)
+
+    def raw(self, y: Array, x: Array, dropped: np.ndarray, index: pd.Index) -> pd.DataFrame:
+        """Return the user's columns, with NaN across the rows that were dropped."""
+        values = np.column_stack([y, x[:, int(self.adds_constant) :]])
+        values[dropped] = np.nan
+        return pd.DataFrame(values, index, [*self.response_columns, *self.columns], copy=False)
+
+    def relearnt(
+        self, frame: pd.DataFrame, trend: str, differenced: bool
+    ) -> tuple["ArraySource", Array, Array]:
+        """Learn afresh from a raw frame."""
+        response, *others = convert.select(frame, [*self.response_columns, *self.columns], "frame")
+        endog = Table(response.to_frame(self.y_name), True, True)
+        exog = Table(convert.frame_of({c.name: c for c in others}, frame.index), True, True)
+        wanted = "c" if self.adds_constant else "n" if trend == "n" and not self.removed else None
+        source, y, x = self.learn(endog, exog, frame.index, wanted, differenced)
+        removed = source.removed or (self.removed if differenced else None)
+        return replace(source, named=self.named, removed=removed), y, x
+
+    def regressor_table(self, exog: Any, rows: int) -> Table:
+        """View new regressors as a table."""
+        return regressor_table(exog, self.columns, rows)
+
+    def read(self, endog: Any, exog: Any) -> Table:
+        """Convert new observations to one table, of y and then x."""
+        if exog is None and isinstance(endog, pd.DataFrame) and endog.shape[1] > 1:
+            frame = endog.rename(columns=str)
+            (endog,) = convert.select(frame, self.response_columns, "The new data")
+            exog = frame if self.columns else None
+        response = response_table(endog)
+        table = None if exog is None else self.regressor_table(exog, len(response.frame))
+        index, labelled = convert.shared_index(response, table)
+        y = convert.as_numbers(response.frame.iloc[:, 0].set_axis(index), self.y_name)
+        x = self.design(pd.DataFrame(index=index) if table is None else table.frame.set_axis(index))
+        return Table(pd.DataFrame(np.column_stack([y, x]), index, copy=False), False, labelled)
+
+    def future(
+        self, known: pd.DataFrame, x: Array, dropped: np.ndarray
+    ) -> tuple[Array, gaps.Blame]:
+        """Return x for future values of the regressors."""
+        return self.design(known), gaps.blame_column(self.x_names, known.index)
+
+    def appended(
+        self, new: pd.DataFrame, y: Array, x: Array, dropped: np.ndarray, index: pd.Index
+    ) -> tuple["ArraySource", Array, Array, gaps.Blame]:
+        """Return y and x for the following rows, as ``read`` gave them."""
+        return self, *_split(new), gaps.blame_column(self.x_names, new.index)
+
+    def applied(
+        self, new: pd.DataFrame, line: Timeline, old: Timeline, x: Array, dropped: np.ndarray
+    ) -> tuple["ArraySource", Array, Array, list[str]]:
+        """Return y and x for a separate sample, as ``read`` gave it, with nothing to note."""
+        return self, *_split(new), []
+
+    def design(self, frame: pd.DataFrame) -> Array:
+        """Return x for new values of the regressors, matched by name where both have names."""
+        if self.columns and not frame.shape[1]:
+            raise ValueError(
+                f"The model has regressors, so exog must give the values of {listing(self.columns)}"
+                f" for the {len(frame):,} new rows."
+            )
+        given = [str(name) for name in frame.columns]
+        has_names = given != [str(j) for j in range(len(given))]
+        if not (has_names and (self.named or (self.columns and {*self.columns} <= {*given}))):
+            given = list(self.columns)
+            if self.removed is not None and frame.shape[1] == len(given) + 1:
+                given.insert(*self.removed[:2])
+            if frame.shape[1] != len(given):
+                raise ValueError(
+                    f"exog has {frame.shape[1]} columns, but the model needs {len(self.columns)}: "
+                    f"{listing(self.columns) or 'it has no regressors'}."
+                )
+        frame = frame.set_axis(given, axis=1)
+        if self.removed is not None and self.removed[1] in given:
+            self._require_unchanged(frame, *self.removed[1:])
+        checks.check_size(len(frame), len(self.x_names))
+        x = np.ones((len(frame), len(self.x_names)), order="F")
+        for j, column in enumerate(convert.select(frame, self.columns, "exog")):
+            x[:, j + self.adds_constant] = convert.as_numbers(column, column.name)
+        return x
+
+    @staticmethod
+    def _require_unchanged(frame: pd.DataFrame, name: str, value: float) -> None:
+        changed = convert.as_numbers(convert.select(frame, [name], "exog")[0], name) != value
+        if changed.any():
+            raise ValueError(
+                f"{name!r} was constant in the sample, so differencing removed it and its effect "
+                f"is unknown, but it changes in {row_name(frame.index, int(changed.argmax()))}. "
+                "Leave it out."
+            )
+
+
+def _split(table: pd.DataFrame) -> tuple[Array, Array]:
+    values = table.to_numpy()
+    return values[:, 0].copy(), values[:, 1:].copy("F")

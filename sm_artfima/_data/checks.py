@@ -1,0 +1,206 @@
+"""Refuse data from which the regression cannot be estimated."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from sm_artfima._data.messages import listing, row_name
+from sm_artfima._typing import Array
+
+MAX_REGRESSORS = 1_000
+MAX_CELLS = 1_000_000_000
+MAX_STEPS = 10_000_000
+
+# What must be left of a column once the earlier ones are projected out: a share of its spread,
+# plus the rounding error of the values that went into it. Neither depends on units.
+_REGRESSOR_SHARE = 1e-7
+_RESPONSE_SHARE = 1e-11
+_ROUNDING = 16 * np.finfo(float).eps
+_BLOCK_ROWS = 8192
+
+
+def check_size(rows: int, columns: int, culprit: str = "The model") -> None:
+    """Refuse a design matrix beyond the limits, before it is allocated."""
+    if columns > MAX_REGRESSORS:
+        raise ValueError(
+            f"{culprit} has {columns:,} regressors, above the limit of {MAX_REGRESSORS:,}. Use "
+            "fewer; fourier() terms can stand in for the dummies of a long season."
+        )
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"{rows:,} rows of {columns:,} regressors are above the limit of {MAX_CELLS:,} values. "
+            "Use fewer of either."
+        )
+
+
+def check_names(names: Sequence[str]) -> None:
+    """Refuse regressors that could not be told apart in the results."""
+    index = pd.Index(names, dtype=object)
+    if not index.is_unique:
+        raise ValueError(
+            f"More than one regressor is named {listing(index[index.duplicated()].unique())}. "
+            "Give each its own name."
+        )
+
+
+def check_no_infinity(values: Array, name: object, index: pd.Index) -> None:
+    """Name the first infinite value of a column."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        at = int(infinite.argmax())
+        raise ValueError(
+            f"{name!r} is infinite ({values[at]}) in {row_name(index, at)}. Correct the value, or "
+            "make it NaN if it is missing."
+        )
+
+
+def constant_column(x: Array) -> int | None:
+    """Return the first column that holds one non-zero value throughout, NaN aside."""
+    for j in range(x.shape[1]):
+        if np.fmin.reduce(x[:64, j]) < np.fmax.reduce(x[:64, j]):
+            continue
+        low, high = np.fmin.reduce(x[:, j]), np.fmax.reduce(x[:, j])
+        if low == high != 0:
+            return j
+    return None
+
+
+class _Geometry:
+    """The columns (1, x, y) on some rows, reduced to a small matrix with the same inner products.
+
+    Blocks of centred, scaled rows pass through a QR factorisation, so memory stays small and a
+    large mean costs no digits. ``rows`` selects among the rows that differencing leaves.
+    """
+
+    def __init__(self, y: Array, x: Array, rows: np.ndarray, difference: Array) -> None:
+        columns = [*x.T, y]
+        peak = np.array([np.fmax.reduce(np.abs(column)) for column in columns])
+        scale = np.ldexp(1.0, -np.frexp(np.where(peak > 0, peak, 1.0))[1])
+        width = len(columns) + 1
+        factor, shift = np.zeros((width, width)), None
+        for block in self._blocks(columns, scale, rows, difference):
+            if shift is None:
+                shift = np.append(0.0, block[:, 1:].mean(axis=0))
+            block -= shift
+            own = linalg.qr(block, mode="raw", overwrite_a=True, check_finite=False)[1]
+            factor = np.linalg.qr(np.vstack([factor, own]), mode="r")
+        self.spread = np.linalg.norm(factor[1:], axis=0)
+        self.matrix = factor + np.outer(factor[:, 0], shift)
+        size = np.sqrt(rows.sum()) * np.abs(difference).sum()
+        self.rounding = _ROUNDING * size * np.append(1.0, peak * scale)
+
+    @staticmethod
+    def _blocks(
+        columns: list[Array], scale: Array, rows: np.ndarray, difference: Array
+    ) -> Iterator[Array]:
+        lost, lags = len(difference) - 1, np.flatnonzero(difference)
+        for start in range(0, len(rows), _BLOCK_ROWS):
+            keep = rows[start : start + _BLOCK_ROWS]
+            block = np.zeros((len(keep), len(columns) + 1), order="F")
+            block[:, 0] = 1.0
+            for j, column in enumerate(columns):
+                for lag in lags:
+                    first = start + lost - lag
+                    block[:, j + 1] += difference[lag] * scale[j] * column[first:][: len(keep)]
+            if keep.any():
+                yield block if keep.all() else block[keep]
+
+    def dependence(self, columns: Sequence[int]) -> tuple[int, list[int]] | None:
+        """Return the first of the columns that earlier ones explain, and those that do."""
+        chosen = np.array(columns, dtype=int)
+        r = np.linalg.qr(self.matrix[:, chosen], mode="r")
+        lengths, rounding = np.linalg.norm(r, axis=0), self.rounding[chosen]
+        inverse = np.zeros((len(chosen), len(chosen)))
+        for k, column in enumerate(chosen):
+            weights = inverse[:k, :k] @ r[:k, k]
+            share = _RESPONSE_SHARE if column == len(self.spread) - 1 else _REGRESSOR_SHARE
+            floor = share * self.spread[column] + rounding[k] + np.abs(weights) @ rounding[:k]
+            if abs(r[k, k]) <= floor:
+                return int(column), chosen[:k][np.abs(weights) * lengths[:k] > 10 * floor].tolist()
+            inverse[:k, k], inverse[k, k] = -weights / r[k, k], 1 / r[k, k]
+        return None
+
+
+def spans_constant(x: Array) -> bool:
+    """Tell whether the regressors add up to a constant, as a full set of dummies does."""
+    if constant_column(x) is not None:
+        return True
+    rows, count = np.isfinite(x).all(axis=1), x.shape[1]
+    if count < 2 or rows.sum() <= count:
+        return False
+    found = _Geometry(x[:, 0], x, rows, np.ones(1)).dependence(range(count + 1))
+    return found is not None and 0 in found[1]
+
+
+def _clear_of(bad: np.ndarray, difference: Array) -> np.ndarray:
+    """Mark the differenced rows into which no bad row enters."""
+    lost = len(difference) - 1
+    rows = np.ones(len(bad) - lost, dtype=bool)
+    for lag in np.flatnonzero(difference):
+        rows &= ~bad[lost - lag : len(bad) - lag]
+    return rows
+
+
+def check_estimable(
+    y: Array, x: Array, y_name: str, x_names: Sequence[str], dropped: np.ndarray, difference: Array
+) -> None:
+    """Refuse too few rows, a constant response, collinear regressors and an exact fit."""
+    gaps, count, lost = np.isnan(y), x.shape[1], len(difference) - 1
+    observed = len(y) - int(gaps.sum())
+    if observed - lost <= max(count, 1):
+        raise ValueError(
+            f"Too few rows: {y_name!r} has {observed:,} observations"
+            + (f", of which differencing uses {lost:,}," if lost else "")
+            + f" for {count:,} regressors and the error model. Use more data or a smaller model."
+        )
+    if np.fmin.reduce(y) == np.fmax.reduce(y):
+        raise ValueError(
+            f"The response {y_name!r} is constant, so there is nothing to model. Check that it is "
+            "the right column."
+        )
+    names = ["a constant", *map(repr, x_names), repr(y_name)]
+    regressors, everything = range(1, count + 1), range(1, count + 2)
+    if not lost:
+        where = " on the rows where the response is observed" if gaps.any() else ""
+        _explain(_Geometry(y, x, ~gaps, difference).dependence(everything), names, where)
+        return
+    # Between gaps only some differences can be formed, yet the levels still inform the fit. So
+    # each test below is one that estimable data must pass, wherever the gaps fall.
+    where = " after differencing"
+    complete = _clear_of(gaps, difference)
+    if gaps.any():
+        filled = np.zeros(len(y), dtype=bool)
+        filled[dropped] = True
+        known = _clear_of(filled, difference)
+        if 2 * known.sum() > max(len(known), 2 * count):
+            _explain(_Geometry(y, x, known, difference).dependence(regressors), names, where)
+        levels = _Geometry(y, x, ~gaps, np.ones(1)).dependence(range(count + 2))
+        _explain(levels, names, " on the rows where the response is observed")
+    if not gaps.any() or 2 * complete.sum() > max(len(complete), 2 * count):
+        found = _Geometry(y, x, complete, difference).dependence(everything)
+        if not gaps.any() or (found is not None and found[0] > count):
+            _explain(found, names, where)
+
+
+def _explain(found: tuple[int, list[int]] | None, names: list[str], where: str) -> None:
+    if found is None:
+        return
+    column, others = found
+    causes = ", ".join(names[j] for j in others[:12]) + ", ..." * (len(others) > 12)
+    if column == len(names) - 1:
+        fault = f"is fitted exactly by {causes}" if others else "is constant at zero"
+        raise ValueError(
+            f"The response {names[column]} {fault}{where}, which leaves no errors to model. "
+            "Check that no regressor is computed from it, and that it is not deterministic."
+        )
+    if not others:
+        raise ValueError(
+            f"The regressor {names[column]} is zero throughout{where}: it vanishes, like a "
+            "collinear one, and its coefficient cannot be estimated. Remove it."
+        )
+    raise ValueError(
+        f"The regressors are collinear{where}: {names[column]} is a linear combination of "
+        f"{causes}. Remove one of them."
+    )

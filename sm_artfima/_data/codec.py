@@ -1,0 +1,140 @@
+"""Write pandas labels, columns and offsets as plain data, and read them back.
+
+Frequencies are written by class and arguments, because pandas renames its frequency strings.
+``state`` documents the layout.
+"""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._data.convert import frame_of
+
+State = dict[str, Any]
+
+
+def dump_step(step: Any) -> State | int | None:
+    """Write an offset; an int or None stands for itself."""
+    if not isinstance(step, pd.offsets.BaseOffset):
+        return None if step is None else int(step)
+    options = {k: _plain_option(v) for k, v in step.kwds.items() if k not in ("calendar", "offset")}
+    return {"offset": type(step).__name__, "n": int(step.n), "options": options}
+
+
+def _plain_option(value: Any) -> Any:
+    if isinstance(value, tuple | list):
+        return [_plain_option(item) for item in value]
+    if isinstance(value, datetime.time):
+        return value.strftime("%H:%M")
+    if isinstance(value, np.integer):
+        return int(value)
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def restore_step(saved: State | int | None) -> Any:
+    """Read what ``dump_step`` wrote."""
+    if not isinstance(saved, dict):
+        return saved
+    return getattr(pd.offsets, saved["offset"])(n=saved["n"], **saved["options"])
+
+
+def _dump_zone(zone: datetime.tzinfo | None) -> str | int | None:
+    if zone is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    if name:
+        return str(name)
+    fixed = zone.utcoffset(None)
+    if fixed is not None:
+        return int(fixed.total_seconds())
+    return "dateutil/" + str(getattr(zone, "_filename", "")).rpartition("zoneinfo/")[2]
+
+
+def dump_name(name: Any) -> Any:
+    """Write the name of a column or an index, or one label."""
+    if isinstance(name, np.generic):
+        name = name.item()
+    if isinstance(name, tuple):
+        return tuple(map(dump_name, name))
+    return name if name is None or type(name) in (bool, int, float, str) else str(name)
+
+
+def dump_values(values: pd.Index | pd.Series) -> State:
+    """Write the values of an index or a plain column."""
+    dtype = values.dtype
+    if isinstance(values, pd.RangeIndex):
+        return {"kind": "range", "range": [values.start, values.stop, values.step]}
+    if isinstance(values, pd.MultiIndex):
+        levels = [dump_index(values.get_level_values(j)) for j in range(values.nlevels)]
+        return {"kind": "multi", "levels": levels}
+    array = values.array
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels, codes = dump_values(array.categories), np.asarray(array.codes)
+        return {"kind": "category", "levels": levels, "codes": codes, "ordered": dtype.ordered}
+    if isinstance(dtype, pd.IntervalDtype):
+        ends = [dump_values(array.left), dump_values(array.right)]
+        return {"kind": "interval", "ends": ends, "closed": array.closed}
+    if isinstance(dtype, pd.PeriodDtype):
+        return {"kind": "period", "ordinals": array.asi8, "freq": dump_step(dtype.freq)}
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        utc = np.asarray(array.tz_convert(None))
+        return {"kind": "zoned", "utc": utc, "zone": _dump_zone(dtype.tz)}
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return {"kind": "array", "values": np.asarray(values)}
+    codes, distinct = pd.factorize(np.asarray(values, dtype=object))
+    codes = codes.astype(np.min_scalar_type(-len(distinct) - 1))
+    return {"kind": "labels", "labels": [dump_name(label) for label in distinct], "codes": codes}
+
+
+def restore_values(saved: State) -> pd.Index:
+    """Read what ``dump_values`` wrote."""
+    kind = saved["kind"]
+    if kind == "range":
+        return pd.RangeIndex(*saved["range"])
+    if kind == "multi":
+        return pd.MultiIndex.from_arrays([restore_index(level) for level in saved["levels"]])
+    if kind == "category":
+        levels = restore_values(saved["levels"])
+        return pd.Index(pd.Categorical.from_codes(saved["codes"], levels, saved["ordered"]))
+    if kind == "interval":
+        return pd.IntervalIndex.from_arrays(*map(restore_values, saved["ends"]), saved["closed"])
+    if kind == "period":
+        dtype = pd.PeriodDtype(restore_step(saved["freq"]))
+        return pd.PeriodIndex(pd.arrays.PeriodArray(np.array(saved["ordinals"]), dtype=dtype))
+    if kind == "zoned":
+        zone = saved["zone"]
+        if isinstance(zone, int):
+            zone = datetime.timezone(datetime.timedelta(seconds=zone))
+        return pd.DatetimeIndex(saved["utc"]).tz_localize("UTC").tz_convert(zone)
+    if kind == "array":
+        return pd.Index(np.array(saved["values"]))
+    labels = np.fromiter([*saved["labels"], np.nan], dtype=object)
+    return pd.Index(labels[saved["codes"]], dtype=object, tupleize_cols=False)
+
+
+def dump_index(index: pd.Index) -> State:
+    """Write an index with its name and stated frequency."""
+    stated = index.freq if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) else None
+    return {"values": dump_values(index), "name": dump_name(index.name), "freq": dump_step(stated)}
+
+
+def restore_index(saved: State) -> pd.Index:
+    """Read what ``dump_index`` wrote."""
+    index = restore_values(saved["values"])
+    if saved["freq"] is not None:
+        index = type(index)(index, freq=restore_step(saved["freq"]))
+    return index if isinstance(index, pd.MultiIndex) else index.rename(saved["name"])
+
+
+def dump_frame(frame: pd.DataFrame) -> State:
+    """Write a frame of plain columns."""
+    columns = [[dump_name(name), dump_values(column)] for name, column in frame.items()]
+    return {"index": dump_index(frame.index), "columns": columns}
+
+
+def restore_frame(saved: State) -> pd.DataFrame:
+    """Read what ``dump_frame`` wrote."""
+    columns = {name: pd.Series(restore_values(values)) for name, values in saved["columns"]}
+    return frame_of(columns, restore_index(saved["index"]))

@@ -1,0 +1,291 @@
+"""Convert containers and dtypes to the few that the rest of the package knows."""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from sm_artfima._data.messages import listing, row_name
+from sm_artfima._typing import Array
+
+_NUMBER = re.compile(r"[\s'$€£¥(+\-−]*[.,]?\d[\d\s.,'’]*([eE][+-]?\d+)?[\s%)$€£¥\-]*")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    r"\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{2,4}|\d{4}[-/.]\d{1,2}[-/.]\d|^\d{4}([-/M]\d{1,2}|[- ]?Q[1-4])$"
+    rf"|^(\d\d?/|Q[1-4][- ])\d{{4}}$|\d[- .]+{_MONTH}\b|\b{_MONTH}[- .,]+\d",
+    re.IGNORECASE,
+)
+_NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+
+
+class Table(NamedTuple):
+    """A frame, and whether its column names and row labels came from the user."""
+
+    frame: pd.DataFrame
+    named: bool
+    labelled: bool
+
+
+def as_table(data: Any, what: str) -> Table:
+    """View any one- or two-dimensional container as a frame, which may share its memory."""
+    if isinstance(data, pd.DataFrame):
+        return Table(data, list(data.columns) != list(range(data.shape[1])), True)
+    if isinstance(data, pd.Series):
+        return Table(data.to_frame(), data.name is not None, True)
+    if isinstance(data, Mapping):
+        return _from_mapping(data, what)
+    if hasattr(data, "to_pandas"):  # Arrow, Polars and xarray
+        table = as_table(data.to_pandas(), what)
+        return table._replace(labelled=not isinstance(table.frame.index, pd.RangeIndex))
+    if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return Table(pd.DataFrame({0: data}), False, False)
+    if isinstance(data, np.ma.MaskedArray):
+        data = data.astype(float).filled(np.nan)
+    try:
+        values = np.asarray(data)
+        if values.dtype.kind in "US":  # One word in a list must not turn its numbers into text.
+            values = np.asarray(data, dtype=object)
+    except ValueError:
+        raise ValueError(f"The rows of {what} differ in length. Pass a rectangle.") from None
+    if values.dtype.names:
+        return Table(pd.DataFrame(values), True, False)
+    if values.ndim > 2:
+        raise ValueError(f"{what} must have one or two dimensions, not shape {values.shape}.")
+    if values.ndim == 0 and values.dtype == object and not isinstance(data, str):
+        raise TypeError(f"{what} must be an array or a pandas object, not {type(data).__name__}.")
+    values = np.atleast_1d(values).astype(values.dtype.newbyteorder("="), copy=False)
+    return Table(pd.DataFrame(values, copy=False), False, False)
+
+
+def _from_mapping(data: Mapping[Any, Any], what: str) -> Table:
+    indexes = [value.index for value in data.values() if isinstance(value, pd.Series)]
+    for index in indexes[1:]:
+        require_same_rows(indexes[0], index, f"The series in {what}")
+    lengths = {name: len(value) for name, value in data.items() if np.ndim(value)}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"The columns of {what} differ in length: {lengths}.")
+    return Table(pd.DataFrame(dict(data), index=None if lengths else [0]), True, bool(indexes))
+
+
+def require_same_rows(first: pd.Index, second: pd.Index, what: str) -> None:
+    """Refuse two pandas objects whose rows would be paired wrongly by position."""
+    if len(first) != len(second):
+        raise ValueError(f"{what} differ in length: {len(first):,} and {len(second):,} rows.")
+    if first.equals(second):
+        return
+    for position, (one, other) in enumerate(zip(first, second, strict=True)):
+        if one != other:
+            raise ValueError(
+                f"{what} have different indexes: {row_name(first, position)} meets "
+                f"{row_name(second, position)}. Align them, or pass one as a plain array."
+            )
+
+
+def shared_index(endog: Table, exog: Table | None) -> tuple[pd.Index, bool]:
+    """Return the row labels of a response and its regressors, and whether there are any."""
+    if exog is None:
+        return endog.frame.index, endog.labelled
+    if len(endog.frame) != len(exog.frame):
+        raise ValueError(
+            f"endog and exog differ in length: {len(endog.frame):,} and {len(exog.frame):,} rows."
+        )
+    if endog.labelled and exog.labelled:
+        require_same_rows(endog.frame.index, exog.frame.index, "endog and exog")
+    source = endog if endog.labelled else exog
+    return source.frame.index, source.labelled
+
+
+def select(frame: pd.DataFrame, names: Sequence[Hashable], what: str) -> list[pd.Series]:
+    """Return the named columns, each of which must be there exactly once."""
+    present = list(frame.columns)
+    absent = [name for name in names if name not in present]
+    if absent:
+        raise ValueError(
+            f"{what} lacks the column{'s' * (len(absent) > 1)} {listing(absent)}. "
+            f"Its columns are: {listing(present) or 'none'}."
+        )
+    repeated = [name for name in names if present.count(name) > 1]
+    if repeated:
+        raise ValueError(f"{what} has more than one column named {listing(repeated)}. Rename one.")
+    return [frame.iloc[:, present.index(name)] for name in names]
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """Copy a column as float64, int64, bool, category, a time dtype, or objects.
+
+    The objects are text, or booleans of which some are missing; NaN marks a missing one.
+    """
+    values = _plain_values(column)
+    return pd.Series(values, index=column.index, name=column.name, dtype=values.dtype, copy=False)
+
+
+def _plain_values(column: pd.Series) -> Any:
+    dtype = column.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        return _plain_values(column.sparse.to_dense())
+    if isinstance(dtype, pd.CategoricalDtype):
+        levels = dtype.categories
+        if levels.dtype == object or types.is_string_dtype(levels.dtype):
+            levels = pd.Index([_plain_label(level) for level in levels], dtype=object)
+        return pd.Categorical.from_codes(np.array(column.cat.codes), levels, dtype.ordered)
+    if isinstance(dtype, pd.ArrowDtype) and dtype.kind in "mM":
+        return pd.Series(column.array.__arrow_array__().to_pandas(date_as_object=False)).array
+    if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
+        return column.array.copy()
+    if dtype.kind == "c":
+        raise ValueError(f"{column.name!r} holds complex numbers. Pass their real part.")
+    if dtype.kind in "iub" and not column.hasnans:
+        too_large = dtype.kind == "u" and len(column) and column.max() >= 2**63
+        target = bool if dtype.kind == "b" else float if too_large else np.int64
+        return np.array(column.to_numpy(dtype=target))
+    if dtype.kind in "iuf":
+        if isinstance(dtype, np.dtype):
+            return np.array(column, dtype=float)
+        return np.array(column.to_numpy(dtype=float, na_value=np.nan))
+    return _plain_objects(column)
+
+
+def _plain_objects(column: pd.Series) -> Any:
+    codes, uniques = pd.factorize(column)
+    levels = np.asarray(uniques, dtype=object)
+    kind, complete = types.infer_dtype(levels), bool((codes >= 0).all())
+    if complete and kind in ("boolean", "integer"):
+        return np.array(levels.tolist())[codes]
+    if kind in _NUMERIC_OBJECTS:
+        return np.append(levels.astype(float), np.nan)[codes]
+    if kind in ("date", "datetime"):
+        return pd.to_datetime(column).array
+    if kind != "string":
+        levels = np.array([_plain_label(level) for level in levels], dtype=object)
+    return np.append(levels, np.nan)[codes]
+
+
+def _plain_label(label: object) -> object:
+    if isinstance(label, np.bool_ | np.number):
+        label = label.item()
+    return label if type(label) in (bool, int, float) else str(label)
+
+
+def text_kind(levels: Sequence[object]) -> str | None:
+    """Return "dates" or "numbers" if most of these distinct values are such, written as text."""
+    sample = list(levels[:500])
+    if not any(isinstance(level, str) for level in sample):
+        return None
+    words = [str(level).strip() for level in sample]
+    if 2 * sum(bool(_DATE.search(word)) for word in words) > len(words):
+        return "dates"
+    if 2 * sum(bool(_NUMBER.fullmatch(word)) for word in words) > len(words):
+        return "numbers"
+    return None
+
+
+def describe_text(column: pd.Series, name: Hashable) -> str:
+    """Say that a column is text, show the value most likely to blame, and give the remedy."""
+    is_text = np.array([isinstance(value, str) for value in column], dtype=bool)
+    unreadable = is_text & pd.to_numeric(column, errors="coerce").isna().to_numpy()
+    position = int(np.argmax(unreadable if unreadable.any() else is_text))
+    example = f"{column.iloc[position]!r} in {row_name(column.index, position)}"
+    kind = text_kind(column.dropna().unique())
+    if kind == "dates":
+        return (
+            f"{name!r} holds dates as text, such as {example}. Convert it with pd.to_datetime and "
+            "make it the index; for a trend, add a numeric column."
+        )
+    return (
+        f"{name!r} holds {'numbers as text' if kind else 'text, not numbers'}, such as {example}. "
+        "Convert it with pd.to_numeric, or read the file with the right decimal=, thousands= and "
+        "na_values=."
+    )
+
+
+def as_numbers(column: pd.Series, name: Hashable) -> Array:
+    """Copy a column as float64 with NaN for missing values, or say what else it holds."""
+    plain = plain_column(column.rename(name))
+    if isinstance(plain.dtype, pd.CategoricalDtype):
+        raise ValueError(
+            f"{name!r} is categorical, where numbers are needed. Convert it with astype(float); "
+            "a regressor can be coded by from_formula or pd.get_dummies."
+        )
+    if plain.dtype == object:
+        if types.infer_dtype(plain, skipna=True) != "boolean":
+            raise ValueError(describe_text(plain, name))
+    elif plain.dtype.kind not in "fib":
+        raise ValueError(describe_times(name))
+    return np.asarray(plain, dtype=float)
+
+
+def describe_times(name: Hashable) -> str:
+    """Say that dates cannot stand for numbers."""
+    return (
+        f"{name!r} holds dates or times, not numbers. Make it the index; for a trend, add a "
+        "numeric column such as np.arange(len(data))."
+    )
+
+
+def frame_of(columns: Mapping[Hashable, Any], index: pd.Index) -> pd.DataFrame:
+    """Put columns side by side by position, with no copy and no change of dtype."""
+    series = {}
+    for name, column in columns.items():
+        values = column.array if isinstance(column, pd.Series) else column
+        dtype = column.dtype
+        series[name] = pd.Series(values, dtype=dtype, copy=False)
+    frame = pd.DataFrame(series, index=pd.RangeIndex(len(index)), copy=False)
+    frame.index = index
+    return frame
+
+
+def conform(new: pd.Series, old: pd.Series) -> pd.Series:
+    """Copy new values of a column in the dtype that the model met it in, where they fit it."""
+    new = plain_column(new)
+    if isinstance(old.dtype, pd.CategoricalDtype):
+        known, objects = old.cat.categories, new.astype(object)
+        unseen = [level for level in objects.dropna().unique() if level not in set(known)]
+        levels = known.append(pd.Index(unseen, dtype=object)) if unseen else known
+        codes = pd.Index(list(levels), dtype=object).get_indexer(pd.Index(objects, dtype=object))
+        values = pd.Categorical.from_codes(codes, levels, old.cat.ordered)
+        return pd.Series(values, index=new.index, name=new.name)
+    if isinstance(new.dtype, pd.CategoricalDtype):
+        new = plain_column(new.astype(object))
+    if is_boolean(old):
+        if new.dtype.kind in "fi" and new.dropna().isin([0, 1]).all():
+            return plain_column(new.map({0: False, 1: True}))
+    elif old.dtype.kind in "fi":
+        return new if new.dtype == old.dtype else _like_numbers(new, old.dtype.kind == "i")
+    elif old.dtype != object and new.isna().all():
+        return old.iloc[:0].reset_index(drop=True).reindex(range(len(new))).set_axis(new.index)
+    elif isinstance(old.dtype, pd.DatetimeTZDtype) and isinstance(new.dtype, pd.DatetimeTZDtype):
+        return new.dt.tz_convert(old.dt.tz)
+    return new
+
+
+def _like_numbers(new: pd.Series, whole: bool) -> pd.Series:
+    values = as_numbers(new, new.name)
+    whole = whole and bool(((values == np.round(values)) & (np.abs(values) < 2**53)).all())
+    return pd.Series(values.astype(np.int64) if whole else values, index=new.index, name=new.name)
+
+
+def is_boolean(column: pd.Series) -> bool:
+    """Tell whether a plain column holds booleans, perhaps with some missing."""
+    if column.dtype != object:
+        return bool(column.dtype == bool)
+    first = next((value for value in column.to_numpy() if value == value), None)
+    return isinstance(first, bool) and types.infer_dtype(column, skipna=True) == "boolean"
+
+
+def stack(old: pd.DataFrame, new: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Put conformed rows below the old ones."""
+    columns = {}
+    for name in old.columns:
+        above, below = old[name], new[name]
+        if isinstance(above.dtype, pd.CategoricalDtype):
+            below = conform(below, above)
+            codes = np.concatenate([above.cat.codes, below.cat.codes])
+            columns[name] = pd.Categorical.from_codes(codes, dtype=below.dtype)
+        elif above.dtype == below.dtype or {above.dtype.kind, below.dtype.kind} <= set("fiM"):
+            columns[name] = pd.concat([above, below] if len(above) else [below], ignore_index=True)
+        else:
+            columns[name] = np.concatenate([above.to_numpy(object), below.to_numpy(object)])
+    return frame_of(columns, index)

@@ -1,0 +1,156 @@
+"""Read row labels as times, and find the step between them."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.api import types
+from pandas.tseries.frequencies import to_offset
+
+from sm_artfima._data.convert import plain_column, text_kind
+
+_DAY = pd.Timedelta(days=1)
+
+
+def plain_index(index: pd.Index) -> pd.Index:
+    """Copy an index, as dates, periods or int64 where its labels are any of them."""
+    timed = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
+    if isinstance(index, pd.RangeIndex | pd.MultiIndex | timed):
+        return index.copy(deep=True)
+    if isinstance(index, pd.CategoricalIndex):
+        index = index.astype(object)
+    if index.dtype == object and types.infer_dtype(index) in ("date", "datetime"):
+        return _dates(index)
+    if index.dtype == object and types.infer_dtype(index) == "period":
+        return pd.PeriodIndex(index)
+    values = plain_column(pd.Series(index))
+    if values.dtype.kind == "f" and ((values % 1 == 0) & (values.abs() < 2**53)).all():
+        values = values.astype(np.int64)
+    if values.dtype != object:
+        return pd.Index(values, name=index.name)
+    labels = values.dropna().iloc[:500].to_numpy()
+    if text_kind(labels) == "dates":
+        return _parse_dates(index, labels[0])
+    return index.copy(deep=True)
+
+
+def _dates(index: pd.Index, **options: str) -> pd.DatetimeIndex:
+    """Convert labels to dates, in UTC if their offsets change with daylight saving."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # pandas 2 warns where pandas 3 raises.
+        try:
+            dates = pd.to_datetime(index, **options)
+        except ValueError:
+            dates = None
+    if isinstance(dates, pd.DatetimeIndex) and dates.isna().sum() == index.isna().sum():
+        return dates
+    return pd.to_datetime(index, utc=True, **options)
+
+
+def _parse_dates(index: pd.Index, example: str) -> pd.Index:
+    """Parse the spellings that can mean only one thing."""
+    text = index.astype(object).str.strip()
+    try:
+        if text.str.fullmatch(r"\d{4}-?Q[1-4]", na=False).all():
+            return pd.PeriodIndex(text, freq="Q")
+        return _dates(text, format="ISO8601")
+    except ValueError:
+        raise ValueError(
+            f"The index holds dates as text, such as {example!r}, that are not all written "
+            "year-month-day. Convert it with pd.to_datetime(data.index, format=...)."
+        ) from None
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether the labels are dates, periods or durations."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+
+
+def is_years(index: pd.Index) -> bool:
+    """Tell whether integer labels look like calendar years rather than row numbers."""
+    if index.dtype.kind != "i" or not len(index):
+        return False
+    return bool(index.min() >= 1000 and index.max() <= 2200)
+
+
+def ticks(index: pd.Index) -> np.ndarray:
+    """Return the integers behind dated or integer labels."""
+    return index.asi8 if is_dated(index) else index.to_numpy()
+
+
+def commonest(gaps: np.ndarray) -> int:
+    """Return the most frequent gap, and the smallest of those that tie."""
+    if _even(gaps):
+        return int(gaps[0])
+    values, counts = np.unique(gaps, return_counts=True)
+    return int(values[counts.argmax()])
+
+
+def _even(gaps: np.ndarray) -> bool:
+    return bool((gaps == gaps[0]).all())
+
+
+def follows_wall_clock(step: Any) -> bool:
+    """Tell whether a frequency keeps the local time of day across daylight saving."""
+    return isinstance(step, offsets.Day) or not isinstance(step, offsets.Tick)
+
+
+def date_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
+    """Return the step of increasing dates, and whether it is counted on the wall clock.
+
+    Unlike ``pd.infer_freq``, this finds the step when some dates are skipped.
+    """
+    if len(index) < 2:
+        return offsets.Day(), True
+    unit = pd.Timedelta(np.timedelta64(1, index.unit))
+    day = _DAY // unit
+    local = index.tz_localize(None)
+    elapsed, shown = np.diff(index.asi8), np.diff(local.asi8)
+    if _even(elapsed) and not (_even(shown) and shown[0] % day == 0):
+        return _duration(int(elapsed[0]) * unit), False
+    if shown.min() >= day * 23 // 24:
+        return _calendar_step(local.normalize()), True
+    if _even(shown):
+        return _duration(int(shown[0]) * unit), True
+    business_hours = pd.infer_freq(local[:1000]) if len(index) > 2 else None
+    if business_hours is not None and business_hours.lower() == "bh":
+        return offsets.BusinessHour(), True
+    return _duration(commonest(elapsed) * unit), False
+
+
+def _duration(length: pd.Timedelta) -> Any:
+    step = to_offset(length)
+    return offsets.Hour(24 * step.n) if isinstance(step, offsets.Day) else step
+
+
+def _calendar_step(dates: pd.DatetimeIndex) -> Any:
+    days = np.diff(dates.to_numpy().astype("M8[D]").astype(np.int64))
+    if days.min() >= 26:
+        inferred = pd.infer_freq(dates) if len(dates) > 2 else None
+        monthly = _monthly_step(dates)
+        if inferred is not None and (monthly is None or type(monthly) is not pd.DateOffset):
+            return to_offset(inferred)
+        if monthly is not None:
+            return monthly
+    usual, weekdays = max(commonest(days), 1), dates.dayofweek
+    if usual == 1 and days.max() > 1 and weekdays.max() < 5:
+        return offsets.BusinessDay()
+    if usual % 7 == 0:
+        return offsets.Week(usual // 7, weekday=commonest(weekdays.to_numpy()))
+    if days.min() >= 13 and days.max() > days.min():
+        for half_month in (offsets.SemiMonthBegin(), offsets.SemiMonthEnd()):
+            if all(map(half_month.is_on_offset, dates)):
+                return half_month
+    return offsets.Day(usual)
+
+
+def _monthly_step(dates: pd.DatetimeIndex) -> Any:
+    months = max(commonest(np.diff(dates.to_numpy().astype("M8[M]").astype(np.int64))), 1)
+    for anchor in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
+        if all(map(anchor().is_on_offset, dates)):
+            return anchor(months)
+    if _even(dates.day.to_numpy()) and dates[0].day <= 28:
+        return pd.DateOffset(months=months)
+    return None
