@@ -90,7 +90,7 @@ class ArraySource:
             removed = (constant, names.pop(constant), float(x[0, constant + 1]))
             x = np.delete(x, constant + 1, axis=1)
         adds = not differenced and trend != "n"
-        adds = adds and (trend == "c" or not checks.spans_constant(x[:, 1:]))
+        adds = adds and (trend == "c" or not checks.spanning_constant(x[:, 1:]))
         source = cls(y_name, tuple(names), named, adds, removed)
         return source, y, x if adds else x[:, 1:]
 

@@ -67,6 +67,11 @@ def constant_column(x: Array) -> int | None:
     return None
 
 
+def _triangle(matrix: Array) -> Array:
+    """Return the R of a QR factorisation, which overwrites the matrix."""
+    return linalg.qr(matrix, mode="raw", overwrite_a=True, check_finite=False)[1]
+
+
 class _Geometry:
     """The columns (1, x, y) on some rows, reduced to a small matrix with the same inner products.
 
@@ -79,13 +84,12 @@ class _Geometry:
         peak = np.array([np.fmax.reduce(np.abs(column)) for column in columns])
         scale = np.ldexp(1.0, -np.frexp(np.where(peak > 0, peak, 1.0))[1])
         width = len(columns) + 1
-        factor, shift = np.zeros((width, width)), None
-        for block in self._blocks(columns, scale, rows, difference):
-            if shift is None:
-                shift = np.append(0.0, block[:, 1:].mean(axis=0))
+        factor, shift = np.zeros((width, width)), np.zeros(width)
+        for number, block in enumerate(self._blocks(columns, scale, rows, difference)):
+            if number == 0:
+                shift[1:] = block[:, 1:].mean(axis=0)
             block -= shift
-            own = linalg.qr(block, mode="raw", overwrite_a=True, check_finite=False)[1]
-            factor = np.linalg.qr(np.vstack([factor, own]), mode="r")
+            factor = _triangle(np.vstack([factor, _triangle(block)]))
         self.spread = np.linalg.norm(factor[1:], axis=0)
         self.matrix = factor + np.outer(factor[:, 0], shift)
         size = np.sqrt(rows.sum()) * np.abs(difference).sum()
@@ -110,7 +114,7 @@ class _Geometry:
     def dependence(self, columns: Sequence[int]) -> tuple[int, list[int]] | None:
         """Return the first of the columns that earlier ones explain, and those that do."""
         chosen = np.array(columns, dtype=int)
-        r = np.linalg.qr(self.matrix[:, chosen], mode="r")
+        r = _triangle(self.matrix[:, chosen])
         lengths, rounding = np.linalg.norm(r, axis=0), self.rounding[chosen]
         inverse = np.zeros((len(chosen), len(chosen)))
         for k, column in enumerate(chosen):
@@ -123,15 +127,29 @@ class _Geometry:
         return None
 
 
-def spans_constant(x: Array) -> bool:
-    """Tell whether the regressors add up to a constant, as a full set of dummies does."""
-    if constant_column(x) is not None:
-        return True
-    rows, count = np.isfinite(x).all(axis=1), x.shape[1]
+def spanning_constant(x: Array) -> list[int]:
+    """Return the columns that combine to a constant, as a full set of dummies does, if any do."""
+    constant = constant_column(x)
+    if constant is not None:
+        return [constant]
+    rows, count = np.asarray(np.isfinite(x).all(axis=1)), x.shape[1]
     if count < 2 or rows.sum() <= count:
-        return False
+        return []
     found = _Geometry(x[:, 0], x, rows, np.ones(1)).dependence(range(count + 1))
-    return found is not None and 0 in found[1]
+    if found is None or 0 not in found[1]:
+        return []
+    return [j - 1 for j in (*found[1][1:], found[0])]
+
+
+def implicit_constant_notes(x: Array, names: Sequence[str]) -> list[str]:
+    """Point out a constant that hides in columns other than dummies, as in °C beside °F."""
+    columns = spanning_constant(x)
+    if all(len(pd.unique(x[~np.isnan(x[:, j]), j])) <= 2 for j in columns):
+        return []
+    return [
+        f"No constant is added: {listing(names[j] for j in columns)} would be collinear with it. "
+        "If one of them is computed from the others, remove it; otherwise pass trend='n'."
+    ]
 
 
 def _clear_of(bad: np.ndarray, difference: Array) -> np.ndarray:

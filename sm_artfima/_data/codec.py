@@ -43,13 +43,12 @@ def restore_step(saved: State | int | None) -> Any:
 def _dump_zone(zone: datetime.tzinfo | None) -> str | int | None:
     if zone is None:
         return None
+    if hasattr(zone, "_filename"):  # dateutil keeps a zone's name nowhere else.
+        return "dateutil/" + zone._filename.rpartition("zoneinfo/")[2]
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     if name:
         return str(name)
-    fixed = zone.utcoffset(None)
-    if fixed is not None:
-        return int(fixed.total_seconds())
-    return "dateutil/" + str(getattr(zone, "_filename", "")).rpartition("zoneinfo/")[2]
+    return int(datetime.datetime.now(zone).utcoffset().total_seconds())  # type: ignore[union-attr]
 
 
 def dump_name(name: Any) -> Any:
@@ -67,8 +66,8 @@ def dump_values(values: pd.Index | pd.Series) -> State:
     if isinstance(values, pd.RangeIndex):
         return {"kind": "range", "range": [values.start, values.stop, values.step]}
     if isinstance(values, pd.MultiIndex):
-        levels = [dump_index(values.get_level_values(j)) for j in range(values.nlevels)]
-        return {"kind": "multi", "levels": levels}
+        parts = [dump_index(values.get_level_values(j)) for j in range(values.nlevels)]
+        return {"kind": "multi", "levels": parts}
     array = values.array
     if isinstance(dtype, pd.CategoricalDtype):
         levels, codes = dump_values(array.categories), np.asarray(array.codes)

@@ -43,7 +43,7 @@ def as_table(data: Any, what: str) -> Table:
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return Table(pd.DataFrame({0: data}), False, False)
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         values = np.asarray(data)
         if values.dtype.kind in "US":  # One word in a list must not turn its numbers into text.
@@ -214,7 +214,7 @@ def as_numbers(column: pd.Series, name: Hashable) -> Array:
             raise ValueError(describe_text(plain, name))
     elif plain.dtype.kind not in "fib":
         raise ValueError(describe_times(name))
-    return np.asarray(plain, dtype=float)
+    return np.array(plain, dtype=float)
 
 
 def describe_times(name: Hashable) -> str:

@@ -247,10 +247,10 @@ class Expression(ast.NodeTransformer):
         reads: set[Read] = set()
         varying = []
         for key, argument in arguments.items():
-            arguments[key], *uses = self._apart(argument)
-            self._include(*uses)
-            if uses[0] or uses[2]:
-                reads |= uses[0]
+            arguments[key], own_reads, depth, clocked = self._apart(argument)
+            self._include(own_reads, depth, clocked)
+            if own_reads or clocked:
+                reads |= own_reads
                 varying.append(key)
         args = [arguments[i] for i in range(len(node.args))]
         keywords = [ast.keyword(k.arg, arguments[k.arg or id(k)]) for k in node.keywords]

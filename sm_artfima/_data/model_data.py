@@ -76,6 +76,8 @@ class ModelData:
         differenced = len(difference) > 1
         source, y, x = ArraySource.learn(response, regressors, line.index, trend, differenced)
         notes = [_NO_DRIFT] * (trend == "c" and differenced)
+        if trend is None and not differenced and not source.adds_constant:
+            notes += checks.implicit_constant_notes(x, source.x_names)
         trend = trend or ("c" if source.adds_constant or differenced else "n")
         blank = cls(
             y[:0], x[:0], np.arange(0), line, source, trend, missing, difference, labelled, []

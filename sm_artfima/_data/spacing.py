@@ -1,5 +1,6 @@
 """Read row labels as times, and find the step between them."""
 
+import itertools
 import warnings
 from typing import Any
 
@@ -12,6 +13,12 @@ from pandas.tseries.frequencies import to_offset
 from sm_artfima._data.convert import plain_column, text_kind
 
 _DAY = pd.Timedelta(days=1)
+_ANCHORS = [
+    (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
+    (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
+    (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
+    (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
+]
 
 
 def plain_index(index: pd.Index) -> pd.Index:
@@ -108,16 +115,21 @@ def date_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
     day = _DAY // unit
     local = index.tz_localize(None)
     elapsed, shown = np.diff(index.asi8), np.diff(local.asi8)
-    if _even(elapsed) and not (_even(shown) and shown[0] % day == 0):
-        return _duration(int(elapsed[0]) * unit), False
-    if shown.min() >= day * 23 // 24:
+    usual = commonest(elapsed)
+    if _even(elapsed):
+        by_calendar = _even(shown) and shown[0] % day == 0
+    else:
+        by_calendar = shown.min() >= day * 23 // 24 and (
+            usual % day == 0 or (elapsed % usual).any()
+        )
+    if by_calendar:
         return _calendar_step(local.normalize()), True
-    if _even(shown):
-        return _duration(int(shown[0]) * unit), True
-    business_hours = pd.infer_freq(local[:1000]) if len(index) > 2 else None
-    if business_hours is not None and business_hours.lower() == "bh":
-        return offsets.BusinessHour(), True
-    return _duration(commonest(elapsed) * unit), False
+    if not _even(elapsed):
+        if _even(shown):
+            return _duration(int(shown[0]) * unit), True
+        if all(a + offsets.BusinessHour() == b for a, b in itertools.pairwise(local[:100])):
+            return offsets.BusinessHour(), True
+    return _duration(usual * unit), False
 
 
 def _duration(length: pd.Timedelta) -> Any:
@@ -127,30 +139,34 @@ def _duration(length: pd.Timedelta) -> Any:
 
 def _calendar_step(dates: pd.DatetimeIndex) -> Any:
     days = np.diff(dates.to_numpy().astype("M8[D]").astype(np.int64))
-    if days.min() >= 26:
-        inferred = pd.infer_freq(dates) if len(dates) > 2 else None
-        monthly = _monthly_step(dates)
-        if inferred is not None and (monthly is None or type(monthly) is not pd.DateOffset):
-            return to_offset(inferred)
-        if monthly is not None:
-            return monthly
-    usual, weekdays = max(commonest(days), 1), dates.dayofweek
-    if usual == 1 and days.max() > 1 and weekdays.max() < 5:
-        return offsets.BusinessDay()
-    if usual % 7 == 0:
-        return offsets.Week(usual // 7, weekday=commonest(weekdays.to_numpy()))
-    if days.min() >= 13 and days.max() > days.min():
+    if days.min() >= 26 and (monthly := _monthly_step(dates)) is not None:
+        return monthly
+    if 13 <= days.min() <= 17 and not _even(days):
         for half_month in (offsets.SemiMonthBegin(), offsets.SemiMonthEnd()):
             if all(map(half_month.is_on_offset, dates)):
                 return half_month
-    return offsets.Day(usual)
+    usual, weekdays = max(commonest(days), 1), dates.day_of_week.to_numpy()
+    if usual == 1 and days.max() > 1 and weekdays.max() < 5:
+        return offsets.BusinessDay()
+    if usual % 7:
+        return offsets.Day(usual)
+    weeks = (dates.day.to_numpy() - 1) // 7
+    if usual in (28, 35) and not _even(days) and _even(weekdays) and _even(weeks) and weeks[0] < 4:
+        return offsets.WeekOfMonth(week=int(weeks[0]), weekday=int(weekdays[0]))
+    return offsets.Week(usual // 7, weekday=commonest(weekdays))
 
 
 def _monthly_step(dates: pd.DatetimeIndex) -> Any:
     months = max(commonest(np.diff(dates.to_numpy().astype("M8[M]").astype(np.int64))), 1)
-    for anchor in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
-        if all(map(anchor().is_on_offset, dates)):
-            return anchor(months)
+    month = dates[-1].month
+    for monthly, quarterly, yearly in _ANCHORS:
+        if not all(map(monthly().is_on_offset, dates)):
+            continue
+        if months % 12 == 0:
+            return yearly(months // 12, month=month)
+        if months % 3 == 0:
+            return quarterly(months // 3, startingMonth=10 + (month - 1) % 3)
+        return monthly(months)
     if _even(dates.day.to_numpy()) and dates[0].day <= 28:
         return pd.DateOffset(months=months)
     return None
