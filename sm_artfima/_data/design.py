@@ -1,7 +1,9 @@
 """The design matrix of a formula: patsy parses it and picks the coding, NumPy fills it in."""
 
+import functools
 import itertools
 import math
+import unicodedata
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -17,10 +19,15 @@ from sm_artfima._data.terms import Read, Rows, is_coded
 from sm_artfima._typing import Array
 
 
-def parse_formula(formula: str) -> tuple[str, list[list[str]]]:
+def parse_formula(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     """Return the code of the response, and of each term's factors; the intercept has none."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'y ~ x', not {type(formula).__name__}.")
+    return _parse(formula)
+
+
+@functools.lru_cache(maxsize=64)
+def _parse(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     try:
         description = patsy.ModelDesc.from_formula(formula)
     except patsy.PatsyError as error:
@@ -31,7 +38,7 @@ def parse_formula(formula: str) -> tuple[str, list[list[str]]]:
             f"The formula {formula!r} must have one response to the left of '~'. Write arithmetic "
             "inside I(), as in 'I(a - b) ~ x'."
         )
-    return left[0], [[factor.code for factor in term.factors] for term in description.rhs_termlist]
+    return left[0], tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
 
 
 def _one_a_row(value: Any, code: str, rows: Rows) -> pd.Series | np.ndarray:
@@ -60,6 +67,7 @@ class Factor:
         self.width = 1
         self.levels: list[Any] | None = None
         self.contrast: Any = None
+        self.notes: list[str] = []
 
     def values(self, rows: Rows, start: int, learn: bool = False) -> np.ndarray:
         """Evaluate from row ``start`` on, to numbers (NaN if missing) or level numbers (-1)."""
@@ -73,7 +81,7 @@ class Factor:
             matrix = value[start:]
         else:
             column = value.iloc[start:].rename(self.code)
-            if column.dtype != float:
+            if column.dtype != float and self.code not in rows.frame.columns:
                 column = convert.plain_column(column)
             numeric = coded is None and column.dtype.kind in "fi"
             if learn and not numeric:
@@ -115,6 +123,16 @@ class Factor:
             raise FormulaError(f"The term {self.code} is missing (NaN) in every row. Remove it.")
         check_size(0, len(levels) - 1, f"The term {self.code}")
         self.levels = levels
+        spellings: dict[str, str] = {}
+        for level in levels if coded is None else ():
+            key = unicodedata.normalize("NFKC", str(level)).strip().casefold()
+            first = spellings.setdefault(key, level)
+            if first != level and len(key) > 1:
+                self.notes = [
+                    f"The categories of {self.code} look misspelt: {first!r} and {level!r} differ "
+                    "only in case, spaces or encoding, and each gets a coefficient. Make them "
+                    f"agree, or write C({self.code}) if they are distinct."
+                ]
 
     def _require_category(self, column: pd.Series, distinct: pd.Index) -> None:
         """Refuse what would turn into a dummy for nearly every row unless C() asks for it."""
@@ -155,6 +173,8 @@ class Design:
     ----------
     names : list of str
         The columns of the design matrix.
+    term_names : list of str
+        The term that each of them belongs to.
     depth : int
         The leading rows that lags leave undefined.
     reads : set of (column, lag)
@@ -180,8 +200,14 @@ class Design:
         self.clocked = any(expression.clocked for expression in expressions)
         self.reads: set[Read] = set().union(*(e.reads for e in self.regressors))
         self.names: list[str] = []
+        self.term_names: list[str] = []
         # For each column of the design, the factors to multiply: (code, contrast or None, column).
         self._products: list[list[tuple[str, Array | None, int]]] = []
+
+    @property
+    def notes(self) -> list[str]:
+        """What looked doubtful when the categories were learnt."""
+        return [note for factor in self._factors for note in factor.notes]
 
     def y(self, rows: Rows) -> Array:
         """Evaluate the response on all rows but the leading ``depth``."""
@@ -231,9 +257,11 @@ class Design:
             # In patsy's order, the first factor varies fastest.
             self._products += [list(product) for product in itertools.product(*choices[::-1])]
         self.names = list(info.column_names)
+        for term, columns in info.term_slices.items():
+            self.term_names += [term.name()] * len(self.names[columns])
         if not self._keep_intercept and [] in self._products:
             at = self._products.index([])
-            del self._products[at], self.names[at]
+            del self._products[at], self.names[at], self.term_names[at]
 
     def missing_read(self, rows: Rows, row: int, column: int) -> tuple[Hashable, int] | None:
         """Return the raw column and row whose missing value reached a raw row's regressor."""

@@ -184,11 +184,12 @@ class Expression(ast.NodeTransformer):
             return self._bind(self._objects[name])
         if name in _DEFAULTS and name != self.code:
             return self._bind(_DEFAULTS[name])
-        known = list(map(str, self._columns))
-        close = difflib.get_close_matches(str(name), known, n=1)
+        known = {str(column).strip().casefold(): column for column in self._columns}
+        close = difflib.get_close_matches(str(name).casefold(), known, n=1)
+        columns = listing(self._columns) or "none"
         raise FormulaError(
             f"The formula uses {name!r}, which is neither a column nor a defined variable. "
-            + (f"Did you mean {close[0]!r}?" if close else f"The columns are: {listing(known)}.")
+            + (f"Did you mean {known[close[0]]!r}?" if close else f"The columns are: {columns}.")
         )
 
     def _function(self, node: ast.expr) -> Any:

@@ -113,6 +113,8 @@ class FormulaSource:
         The raw columns, with the ``n_trimmed`` leading rows that lags leave undefined.
     clock : int
         The time count of its first row, which fixes the phase of Fourier terms.
+    term_names : list of str
+        The term that each column of x belongs to.
     response_lag : int or None
         The shortest lag at which the response enters the regressors.
     """
@@ -123,6 +125,7 @@ class FormulaSource:
     n_trimmed: int
     y_name: str
     x_names: list[str]
+    term_names: list[str]
     response_columns: list[Hashable]
     regressor_columns: list[Hashable]
     response_lag: int | None
@@ -143,7 +146,7 @@ class FormulaSource:
         right = {name for name, _ in design.reads} - set(outcomes)
         regressors = [name for name in columns if name in right]
         response_lag = min((k for name, k in design.reads if name in outcomes), default=None)
-        names = design.response.code, design.names
+        names = design.response.code, design.names, design.term_names
         return cls(recipe, frame, 0, design.depth, *names, left, regressors, response_lag), y, x
 
     def relearnt(
@@ -219,7 +222,7 @@ class FormulaSource:
         rows = self._after_history(new, design)
         x = _continuation(design.x(rows), x, dropped, self.x_names, design.local, count)
         fresh = design.y(rows)
-        for note in self.check_response(fresh[-count:], rows):
+        for note in self._check_response(fresh[-count:], rows):
             warn(note)
         y = _continuation(fresh[:, None], y[:, None], dropped, [self.y_name], design.local, count)
         labels = _joined(self.frame.index[: self.n_trimmed], index)
@@ -253,7 +256,13 @@ class FormulaSource:
 
         return explain
 
-    def check_response(self, y: Array, rows: Rows | None = None) -> list[str]:
+    def notes(self, y: Array) -> list[str]:
+        """Say what is doubtful about the categories and the response of a fresh sample."""
+        design = self.recipe.design
+        learnt_here = design is not None and self.frame is self.recipe.training
+        return [*(design.notes if design and learnt_here else []), *self._check_response(y)]
+
+    def _check_response(self, y: Array, rows: Rows | None = None) -> list[str]:
         """Keep a failed transform, such as log(-1), from passing as a missing observation."""
         design, rows = self.recipe.design, rows or Rows(self.frame, self.clock)
         if design is None or not np.isnan(y).any():

@@ -20,12 +20,12 @@ class FormulaError(ValueError, PatsyError):
         return str(self.message)
 
 
-def warn(message: str) -> None:
-    """Emit a ``DataWarning`` that points at the first caller outside this package."""
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Emit a warning that points at the first caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("sm_artfima."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def show(label: object) -> str:

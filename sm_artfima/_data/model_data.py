@@ -98,7 +98,7 @@ class ModelData:
     ) -> "ModelData":
         """Build from a formula, whose names are sought in ``data`` and then in ``eval_env``."""
         difference = _options(trend, missing, difference)
-        decided = "c" if [] in parse_formula(formula)[1] else "n"
+        decided = "c" if () in parse_formula(formula)[1] else "n"
         if trend not in (None, decided):
             remedy = "add '- 1' to" if trend == "n" else "remove '0 +' or '- 1' from"
             raise ValueError(
@@ -132,6 +132,12 @@ class ModelData:
     def x_names(self) -> list[str]:
         """The names of the columns of x."""
         return list(self.source.x_names)
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The columns of x that each term makes; without a formula, each column is a term."""
+        names = self.source.term_names if isinstance(self.source, FormulaSource) else self.x_names
+        return {term: [j for j, name in enumerate(names) if name == term] for term in names}
 
     @property
     def constant(self) -> int | None:
@@ -300,7 +306,7 @@ class ModelData:
         data = replace(self, source=source, timeline=line)
         if isinstance(source, FormulaSource):
             dropped = data._screen(source.frame, y, x, line.index, source.blame())
-            notes = [*notes, *source.check_response(y)]
+            notes = [*notes, *source.notes(y)]
         else:
             dropped = data._screen(
                 None, y, x, line.index, gaps.blame_column(source.x_names, line.index)

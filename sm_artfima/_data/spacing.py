@@ -39,7 +39,7 @@ def plain_index(index: pd.Index) -> pd.Index:
         return pd.Index(values, name=index.name)
     labels = values.dropna().iloc[:500].to_numpy()
     if text_kind(labels) == "dates":
-        return _parse_dates(index, labels[0])
+        return _parse_dates(index)
     return index.copy(deep=True)
 
 
@@ -56,7 +56,7 @@ def _dates(index: pd.Index, **options: str) -> pd.DatetimeIndex:
     return pd.to_datetime(index, utc=True, **options)
 
 
-def _parse_dates(index: pd.Index, example: str) -> pd.Index:
+def _parse_dates(index: pd.Index) -> pd.Index:
     """Parse the spellings that can mean only one thing."""
     text = index.astype(object).str.strip()
     try:
@@ -64,8 +64,10 @@ def _parse_dates(index: pd.Index, example: str) -> pd.Index:
             return pd.PeriodIndex(text, freq="Q")
         return _dates(text, format="ISO8601")
     except ValueError:
+        unread = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).isna()
+        at = int((unread & text.notna()).argmax())
         raise ValueError(
-            f"The index holds dates as text, such as {example!r}, that are not all written "
+            f"The index holds dates as text, and {index[at]!r} at position {at} is not written "
             "year-month-day. Convert it with pd.to_datetime(data.index, format=...)."
         ) from None
 
@@ -113,9 +115,12 @@ def date_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
         return offsets.Day(), True
     unit = pd.Timedelta(np.timedelta64(1, index.unit))
     day = _DAY // unit
-    local = index.tz_localize(None)
-    elapsed, shown = np.diff(index.asi8), np.diff(local.asi8)
+    elapsed = np.diff(index.asi8)
     usual = commonest(elapsed)
+    if usual < day // 2 and _even(elapsed):
+        return _duration(usual * unit), False
+    local = index.tz_localize(None)
+    shown = np.diff(local.asi8)
     if _even(elapsed):
         by_calendar = _even(shown) and shown[0] % day == 0
     else:

@@ -17,8 +17,8 @@ of objects. To change it, raise ``VERSION`` and keep reading the earlier ones. V
 ``formula``
     None without one. Otherwise ``text``; ``frame``, the *frame* of raw rows; ``training``, the
     *frame* that transforms learn from again on first use, or None if that is ``frame``;
-    ``objects``, a dict of *object* by name; and ``clock``, ``n_trimmed``, ``response_columns``,
-    ``regressor_columns`` and ``response_lag``, as in ``FormulaSource``.
+    ``objects``, a dict of *object* by name; and ``clock``, ``n_trimmed``, ``term_names``,
+    ``response_columns``, ``regressor_columns`` and ``response_lag``, as in ``FormulaSource``.
 
 The parts in italics are dicts too:
 
@@ -92,6 +92,7 @@ def _dump_formula(source: FormulaSource) -> State:
         "objects": dict(recipe.namespace.entries),
         "clock": int(source.clock),
         "n_trimmed": source.n_trimmed,
+        "term_names": list(source.term_names),
         "response_columns": [codec.dump_name(name) for name in source.response_columns],
         "regressor_columns": [codec.dump_name(name) for name in source.regressor_columns],
         "response_lag": source.response_lag,
@@ -136,6 +137,7 @@ def _restore_formula(saved: State) -> FormulaSource:
         n_trimmed=part["n_trimmed"],
         y_name=saved["y_name"],
         x_names=list(saved["x_names"]),
+        term_names=list(part["term_names"]),
         response_columns=list(part["response_columns"]),
         regressor_columns=list(part["regressor_columns"]),
         response_lag=part["response_lag"],

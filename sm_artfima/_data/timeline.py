@@ -77,12 +77,12 @@ class Timeline:
             wrong = np.diff(spacing.ticks(index)) != step
         elif index.freq is not None and index.freq == step:
             return None
+        elif not self.wall:
+            wrong = np.diff(index.asi8) != pd.Timedelta(step) / np.timedelta64(1, index.unit)
         else:
-            dates = index.tz_localize(None) if self.wall else index
-            if self.wall and not isinstance(step, pd.offsets.Hour | pd.offsets.Minute):
-                daily = (dates[0] + step + step) - (dates[0] + step) >= pd.Timedelta(days=1)
-                if daily and not isinstance(step, pd.offsets.BusinessHour):
-                    dates = dates.normalize()
+            dates = index.tz_localize(None)
+            if not isinstance(step, pd.offsets.BusinessHour) and spacing.follows_wall_clock(step):
+                dates = dates.normalize()  # Daily readings may be taken at varying times.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
                 wrong = np.asarray(dates[:-1] + step != dates[1:])

@@ -40,6 +40,8 @@ def test_patsy_agrees_in_the_sample_and_beyond(frame, formula):
     (future,) = patsy.build_design_matrices([x.design_info], frame[100:])
     data = build(formula, frame[:100])
     assert (data.y_name, data.x_names) == (*y.design_info.column_names, x.design_info.column_names)
+    slices = x.design_info.term_name_slices
+    assert data.terms == {term: list(range(s.start, s.stop)) for term, s in slices.items()}
     assert_allclose(data.y, y[:, 0], atol=1e-12)
     assert_allclose(data.x, x, atol=1e-12)
     assert_allclose(data.future_design(frame[100:].drop(columns="y"), 20), future, atol=1e-12)
@@ -328,3 +330,11 @@ def test_numerals_are_categories_when_asked_for(frame):
 def test_trend_may_not_contradict_the_formula(frame):
     with pytest.raises(ValueError, match="add '- 1'"):
         build("y ~ x", frame, trend="n")
+
+
+def test_a_category_spelt_two_ways_is_pointed_out(frame):
+    frame["side"] = np.where(frame.on, "north", "south")
+    frame.loc["2020-01-09", "side"] = "South "
+    with pytest.warns(DataWarning, match="'South ' and 'south'"):
+        build("y ~ side", frame)
+    assert build("y ~ C(side)", frame).notes == []

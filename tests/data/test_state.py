@@ -137,6 +137,7 @@ def test_format_one_is_read():
         "objects": {"k": {"kind": "value", "value": 1}},
         "clock": 0,
         "n_trimmed": 1,
+        "term_names": ["Intercept", "center(lag(x, k))"],
         "response_columns": ["y"],
         "regressor_columns": ["x"],
         "response_lag": None,

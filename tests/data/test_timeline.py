@@ -88,7 +88,7 @@ def test_steps_on_the_local_clock_stay_on_it():
         ),
         pd.date_range("2020-12-01", periods=30, freq=offsets.BusinessHour(start="08:00")),
         pd.date_range("2020-12-01", periods=30, freq=offsets.WeekOfMonth(week=2, weekday=4)),
-        pd.date_range("2020-03-01", periods=30, tz="dateutil/Europe/London"),
+        pd.date_range("2020-03-01", periods=30, tz="Europe/London"),
         pd.date_range("2020-03-01T00:00+05:30", periods=30),
     ],
     ids=lambda index: f"{type(index).__name__}-{index[1]}",
@@ -138,7 +138,8 @@ DAYS = pd.date_range("2020-01-01", periods=8)
         (DAYS[[0, 1, 1, 2]], "repeats 2020-01-02"),
         (pd.Index([1990, 1991, 1991, 1992]), "repeats 1991"),
         (DAYS.insert(2, pd.NaT), "NaT"),
-        (DAYS.strftime("%d/%m/%Y"), "dates as text, such as '01/01/2020'"),
+        (DAYS.strftime("%d/%m/%Y"), "dates as text, and '01/01/2020' at position 0"),
+        (DAYS.astype(str).insert(8, "Total"), "'Total' at position 8"),
     ],
 )
 def test_bad_dates_are_refused(index, message):
@@ -191,3 +192,19 @@ def test_a_key_that_matches_no_row_is_refused(key):
 def test_the_horizon_is_limited():
     with pytest.raises(ValueError, match="limit"):
         on(DAYS).future_index(10**9)
+
+
+def test_a_dateutil_zone_survives_saving():
+    try:
+        whole = pd.date_range("2020-03-10", periods=30, tz="dateutil/Europe/London")
+    except AttributeError:
+        pytest.skip("this pandas cannot use the installed dateutil's time zones")
+    future = pickle.loads(pickle.dumps(on(whole[:10]))).future_index(20)
+    assert (list(future), future.tz) == (list(whole[10:]), whole.tz)
+
+
+@pytest.mark.parametrize("kind", ["timestamp[s][pyarrow]", "date32[pyarrow]"])
+def test_arrow_dates_continue(kind):
+    pytest.importorskip("pyarrow")
+    index = pd.Index(pd.Series(DAYS[:5]).astype(kind))
+    assert list(on(index).future_index(3)) == list(DAYS[5:])
