@@ -1,0 +1,239 @@
+"""Posterior sampling from start to finish: modes, route, chains, check, DIC and warnings."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_artfima._arguments import generator, one_of, whole_number
+from sm_artfima._inference import samplers
+from sm_artfima._inference.diagnostics import convergence
+from sm_artfima._inference.doubts import long_memory_boundary
+from sm_artfima._inference.mixture import Mixture, from_peaks, laplace, peak
+from sm_artfima._inference.priors import Priors
+from sm_artfima._inference.problem import Problem
+from sm_artfima._inference.restriction import Restriction
+from sm_artfima._inference.routing import TOLERANCE, Router
+from sm_artfima._inference.runner import Runner
+from sm_artfima._inference.search import find_modes
+from sm_artfima._inference.target import Target
+from sm_artfima._inference.threads import serial_blas, thread_count
+from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.coordinates import Kind
+from sm_artfima._kernels.surface import Form
+from sm_artfima._typing import Array, Seed
+
+MAX_DRAWS, MAX_CHAINS, MAX_THIN, MAX_STORED = 10_000_000, 256, 10_000, 250_000_000
+MAX_RHAT, MIN_ESS = 1.01, 400
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Draws, as (chains, draws, parameters) in the data's units, and what is known about them.
+
+    ``llf`` is the log-likelihood at the DIC's plug-in point: the posterior mean of the partial
+    autocorrelations, d (artanh 2d for ARFIMA), log lambda and log sigma2, and beta's mean there.
+    """
+
+    draws: Array
+    loglike: Array
+    map_params: Array
+    llf: float
+    mean_deviance: float
+    p_d: float
+    p_v: float
+    dic: float
+    ess: Array
+    ess_tail: Array
+    rhat: Array
+    acceptance_rate: float
+    sampler: str
+    thin: int
+    burn: int
+    route: str
+    check: str
+    warnings: list[str]
+
+
+@serial_blas()
+def sample_posterior(
+    problem: Problem,
+    draws: int = 1000,
+    chains: int = 4,
+    burn: int | None = None,
+    priors: Priors | None = None,
+    fixed: Mapping[str, float] | None = None,
+    sampler: str = "auto",
+    rng: Seed = None,
+    progress: bool | None = None,
+    thin: int | None = None,
+    n_jobs: int | None = None,
+) -> Posterior:
+    """Sample the posterior by the fastest route that agrees with the problem's likelihood."""
+    one_of(sampler, "sampler", ("auto", "adaptive"))
+    request = _request(draws, chains, burn, thin, len(problem.names))
+    if not isinstance(priors, Priors | None):
+        raise TypeError(f"priors must be a Priors object, such as Priors(), not {priors!r}.")
+    random, n_threads = generator(rng), thread_count(n_jobs)
+    r = Restriction(problem, fixed)
+    if not np.isnan(r.values).any():
+        raise ValueError("Every parameter is fixed, so there is nothing to sample. Use smooth().")
+    target = Target(r, priors or Priors())
+
+    found = find_modes(r)
+    fast = r.likelihood.stand_in(r.thetas(found.modes[0].point))
+    explored = fast or r.likelihood.quick_kernel()
+    starts = [target.point(mode.point) for mode in found.modes]
+    first = from_peaks(target, target.surface(explored), starts)
+
+    router, shortcut = Router(target, random, n_threads), problem.method == "auto" and r.dim > 0
+    with closing(Runner(random, n_threads, progress)) as runner:
+        for route in router.routes(fast if shortcut else None, first):
+            mixture = first if fast is None else _recentred(target, route.kernel, first)
+            summit = _summit(target, route.kernel, mixture, starts[0] if fast is None else None)
+            run = _draw(target, route.kernel, sampler, mixture, summit, request, runner)
+            records = run.records.reshape(-1, run.records.shape[-1])
+            errors = router.errors(route.kernel, records) if route.is_stand_in else np.zeros(1)
+            if errors.std() <= TOLERANCE:
+                break
+
+    shape = run.records.shape[:2]
+    params = target.params(records, random).reshape(*shape, -1)
+    loglike = (records[:, -1] + errors.mean() + r.shift).reshape(shape)
+    llf = _plug_in(target, records) + r.shift
+    mean_deviance = -2 * float(loglike.mean())
+    p_d = mean_deviance + 2 * llf
+    ess, ess_tail, rhat = convergence(params)
+
+    if route.is_stand_in:
+        check = (
+            f"Over {len(errors)} draws its log-likelihood differed from the exact one with a "
+            f"standard deviation of {errors.std():.2g} (limit {TOLERANCE}): passed."
+        )
+    elif problem.scale != "exact":
+        check = "This approximation was not checked against the exact likelihood."
+    elif fast is not None and shortcut:
+        check = "The edge-corrected Whittle kernel failed its check, so every draw is exact."
+    else:
+        check = "The exact likelihood was used throughout."
+    return Posterior(
+        draws=params,
+        loglike=loglike,
+        map_params=target.params(summit[None])[0],
+        llf=llf,
+        mean_deviance=mean_deviance,
+        p_d=p_d,
+        p_v=2 * float(loglike.var()),
+        dic=mean_deviance + p_d,
+        ess=ess,
+        ess_tail=ess_tail,
+        rhat=rhat,
+        acceptance_rate=run.acceptance_rate,
+        sampler=sampler,
+        thin=run.thin,
+        burn=run.burn,
+        route=route.name,
+        check=check,
+        warnings=_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d),
+    )
+
+
+def _request(
+    draws: int, chains: int, burn: int | None, thin: int | None, k: int
+) -> samplers.Request:
+    request = samplers.Request(
+        whole_number(draws, "draws", 1, MAX_DRAWS),
+        whole_number(chains, "chains", 1, MAX_CHAINS),
+        None if burn is None else whole_number(burn, "burn", 0, MAX_DRAWS),
+        None if thin is None else whole_number(thin, "thin", 1, MAX_THIN),
+    )
+    stored = request.chains * max(request.draws, request.burn or 0) * k
+    whole_number(stored, "chains x draws x parameters", high=MAX_STORED)
+    return request
+
+
+def _recentred(target: Target, kernel: Kernel, mixture: Mixture) -> Mixture:
+    """Add the normal approximation under ``kernel`` to a mixture built on a stand-in."""
+    surface = target.surface(kernel)
+    point, height = peak(surface, mixture.means[0], guess=mixture.covariances[0])
+    moved = point - mixture.means[0]
+    if height == -np.inf or moved @ np.linalg.solve(mixture.covariances[0], moved) < 0.1:
+        return mixture
+    return laplace(surface, point, height).join(mixture, 0.3)
+
+
+def _summit(target: Target, kernel: Kernel, mixture: Mixture, extra: Array | None) -> Array:
+    """Return the record of the highest posterior density on the priors' own scale."""
+    surface = target.surface(kernel, Form.PEAK)
+    points = mixture.means if extra is None else np.vstack([mixture.means, extra])
+    order = np.argsort(-surface.values(points))[: 1 if extra is None else 3]
+    point, _ = max((peak(surface, points[i]) for i in order), key=lambda found: found[1])
+    return surface.describe(point, np.zeros(surface.n_beta))
+
+
+def _draw(
+    target: Target,
+    kernel: Kernel,
+    sampler: str,
+    mixture: Mixture,
+    summit: Array,
+    request: samplers.Request,
+    runner: Runner,
+) -> samplers.Run:
+    surface = target.surface(kernel)
+    if not surface.dim:  # only beta is free, and its posterior is normal
+        normals = runner.rng.standard_normal((request.chains * request.draws, surface.n_beta))
+        records = np.array([surface.describe(np.empty(0), row) for row in normals])
+        return samplers.Run(records.reshape(request.chains, request.draws, -1), 1.0, 1, 0)
+    if sampler == "auto":
+        return samplers.MixtureSampler(surface, mixture, request, runner).run()
+    start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
+    return samplers.adaptive(target.surface(kernel, Form.JOINT), start, request, runner)
+
+
+def _plug_in(target: Target, records: Array) -> float:
+    """Return the working log-likelihood at the posterior mean.
+
+    The mean is taken on the priors' scale, and beta's is taken given the rest, because the plain
+    means of lambda and of the constant are ruled by their tails.
+    """
+    r, mean = target.restriction, records.mean(axis=0)
+    surface = target.surface(r.likelihood.kernel())
+    point, zeros = target.from_prior_scale(mean[: r.dim]), np.zeros(surface.n_beta)
+    record = surface.describe(point, zeros)
+    if target.free_sigma2:
+        point[-1] = (mean[r.dim] - record[r.dim]) / np.sqrt(2 / r.likelihood.count)
+        record = surface.describe(point, zeros)
+    return float(record[-1])
+
+
+def _warnings(r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float) -> list[str]:
+    names, free, messages = np.array(r.problem.names), np.isnan(r.values), []
+    remedy = "Ask for more draws, or a smaller model."
+    unmixed, scarce = free & (rhat > MAX_RHAT), free & ~(ess >= MIN_ESS)
+    if unmixed.any():
+        messages.append(
+            f"R-hat is above {MAX_RHAT} for {', '.join(names[unmixed])} (at most "
+            f"{rhat[unmixed].max():.3f}): the chains have not converged. {remedy}"
+        )
+    if scarce.any():
+        messages.append(
+            f"The effective sample size (ESS) is below {MIN_ESS} for {', '.join(names[scarce])}, "
+            f"so the posterior summaries are noisy. {remedy}"
+        )
+    if not p_d >= 0:
+        messages.append(
+            f"p_D is negative ({p_d:.3g}): the posterior mean lies off a ridge or between modes, "
+            "so the DIC is too low and cannot be trusted. Compare by mean_deviance + p_v, or by AIC."
+        )
+    if r.index(Kind.BOUNDED_D) is not None:
+        d = params[..., r.problem.names.index("d")]
+        if np.mean(np.abs(d) > 0.49) > 0.5:
+            messages.append(long_memory_boundary(float(np.median(d))))
+    if r.theta[-1] == 0 and r.theta[-2] != 0 and r.problem.method == "whittle":
+        messages.append(
+            "The Whittle likelihood is unreliable under long memory, where the lowest periodogram "
+            "ordinates do not have the distribution it assumes. Use likelihood='auto'."
+        )
+    return messages

@@ -1,0 +1,146 @@
+"""Prior distributions, as a user states them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+SCALARS = ("ar", "ma", "d", "log_lambda", "log_sigma2")
+FLAT = "flat"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Priors:
+    """The priors of ``fit_mcmc``. The defaults are those of Goodwin, Quiroz and Kohn.
+
+    Replace one with a frozen continuous distribution from :mod:`scipy.stats`, such as
+    ``norm(0.4, 0.1)``. A prior that you give always applies as written, in the data's units.
+
+    Parameters
+    ----------
+    ar, ma : distribution, optional
+        Of each partial autocorrelation, seasonal ones included, cut off at -1 and 1. The default
+        is uniform. The free coefficients of a polynomial that has others fixed are uniform over
+        the stationary or invertible region.
+    d : distribution, optional
+        Of d. The default is N(0, 1); for ARFIMA, it is ``artanh(2 d)`` that is N(0, 1).
+    log_lambda, log_sigma2 : distribution, optional
+        Of the logarithms of lambda and sigma2. The default is normal with variance 100.
+    beta : normal distribution, "flat" or dict, optional
+        Of every regression coefficient but the constant, or a dict of them by name, which may
+        name the constant too. The default is normal with variance 100, and flat for the constant.
+    autoscale : bool, default True
+        Apply the default priors of beta and sigma2 to standardised data, so that units change no
+        conclusion. If False they apply to the data as given.
+
+    Examples
+    --------
+    >>> from scipy.stats import norm
+    >>> priors = Priors(log_lambda=norm(-4, 2), beta={"temperature": norm(0, 0.1)})
+    """
+
+    ar: Any = None
+    ma: Any = None
+    d: Any = None
+    log_lambda: Any = None
+    log_sigma2: Any = None
+    beta: Any = None
+    autoscale: bool = True
+
+    def __post_init__(self) -> None:
+        for name in SCALARS:
+            if getattr(self, name) is not None:
+                _check(getattr(self, name), name)
+        if isinstance(self.beta, Mapping):
+            object.__setattr__(self, "beta", dict(self.beta))
+        for name, prior in self._named_beta().items():
+            if prior != FLAT and _check(prior, name).dist.name != "norm":
+                raise ValueError(
+                    f"The prior of {name} must be scipy.stats.norm(mean, sd) or 'flat', because "
+                    "the regression coefficients are integrated out."
+                )
+
+    def __repr__(self) -> str:
+        given = {f.name: getattr(self, f.name) for f in fields(self)}
+        shown = [
+            f"{f.name}={_text(given[f.name])}" for f in fields(self) if given[f.name] != f.default
+        ]
+        return f"Priors({', '.join(shown)})"
+
+    def describe(self) -> list[str]:
+        """Return each prior in words.
+
+        Returns
+        -------
+        list of str
+        """
+        scaled = "N(0, 100) on standardised data" if self.autoscale else "N(0, 100)"
+        defaults = {
+            "ar": ("AR partial autocorrelations", "uniform"),
+            "ma": ("MA partial autocorrelations", "uniform"),
+            "d": ("d", "N(0, 1) (ARFIMA: artanh 2d)"),
+            "log_lambda": ("log lambda", "N(0, 100)"),
+            "log_sigma2": ("log sigma2", scaled),
+        }
+        lines = [
+            f"{label} ~ {default if getattr(self, name) is None else _text(getattr(self, name))}"
+            for name, (label, default) in defaults.items()
+        ]
+        lines += [f"{name} ~ {_text(prior)}" for name, prior in self._named_beta().items()]
+        if self.beta is None:
+            lines.append(f"beta ~ {scaled}")
+        if isinstance(self.beta, dict):
+            return [*lines, f"any other beta ~ {scaled}, or flat if it is the constant"]
+        return [*lines, "constant ~ flat"]
+
+    def _named_beta(self) -> dict[str, Any]:
+        if isinstance(self.beta, dict):
+            return self.beta
+        return {} if self.beta is None else {"beta": self.beta}
+
+    def _to_state(self) -> dict[str, Any]:
+        """Return plain data, with a distribution as a list: its name, arguments and keywords."""
+        return {f.name: _to_plain(getattr(self, f.name)) for f in fields(self)}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> "Priors":
+        return cls(**{name: _from_plain(value) for name, value in state.items()})
+
+
+def _check(prior: Any, name: str) -> Any:
+    family = getattr(prior, "dist", None)
+    if not (isinstance(family, stats.rv_continuous) and hasattr(stats, str(family.name))):
+        raise TypeError(
+            f"The prior of {name} must be a frozen continuous distribution from scipy.stats, such "
+            f"as scipy.stats.norm(0, 1), not {prior!r}."
+        )
+    median = prior.median()
+    if np.ndim(median) or not np.isfinite(median):
+        raise ValueError(f"The prior of {name} has invalid arguments; each must be one number.")
+    return prior
+
+
+def _to_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _to_plain(prior) for name, prior in value.items()}
+    if not hasattr(value, "dist"):
+        return value
+    keywords = {name: float(number) for name, number in value.kwds.items()}
+    return [value.dist.name, [float(number) for number in value.args], keywords]
+
+
+def _from_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _from_plain(prior) for name, prior in value.items()}
+    return getattr(stats, value[0])(*value[1], **value[2]) if isinstance(value, list) else value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name!r}: {_text(prior)}" for name, prior in value.items()) + "}"
+    if not hasattr(value, "dist"):
+        return str(value)
+    arguments = [f"{x:g}" for x in value.args] + [f"{k}={x:g}" for k, x in value.kwds.items()]
+    return f"{value.dist.name}({', '.join(arguments)})"

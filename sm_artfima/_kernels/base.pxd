@@ -1,0 +1,34 @@
+from libcpp.vector cimport vector
+
+
+cdef extern from "process.hpp" namespace "sma" nogil:
+    cdef cppclass Factor:
+        int is_ma, period, order, offset
+
+    cdef cppclass Structure:
+        vector[Factor] factors
+        int n_coefficients
+        void add(int is_ma, int period, int order)
+
+    double decay_rate(const Structure& structure, const double* theta, bint with_ar)
+    int vector_level()
+
+
+cdef class Layout:
+    cdef Structure structure
+    cdef readonly int size
+
+    cdef int check(self, Py_ssize_t length) except -1
+
+
+cdef class Kernel:
+    cdef readonly Layout layout
+    cdef readonly int n_series
+    cdef readonly int n_moments
+    cdef readonly double count
+    cdef public object error
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil
+
+
+cdef bint cholesky(double* packed, int n) noexcept nogil

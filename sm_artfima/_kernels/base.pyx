@@ -1,0 +1,118 @@
+"""The protocol that every compiled likelihood follows."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+
+def instruction_set():
+    """Name the vector instructions chosen for this processor."""
+    return ("baseline", "avx2", "avx512")[vector_level()]
+
+
+cdef class Layout:
+    """Where the factors of the lag polynomials sit in theta, which ends with d and lambda."""
+
+    def __init__(self, factors):
+        for is_ma, period, order in factors:
+            self.structure.add(is_ma, period, order)
+        self.size = self.structure.n_coefficients + 2
+
+    cdef int check(self, Py_ssize_t length) except -1:
+        if length != self.size:
+            raise ValueError(f"theta has {length} values, not {self.size}.")
+        return 0
+
+    def decay_rates(self, const double[:, ::1] thetas, bint with_ar):
+        """For each row, the slowest rate at which the process forgets."""
+        self.check(thetas.shape[1])
+        return np.array(
+            [decay_rate(self.structure, &thetas[i, 0], with_ar) for i in range(thetas.shape[0])]
+        )
+
+
+cdef class Kernel:
+    """A Gaussian likelihood reduced to its moments, for unit innovation variance.
+
+    The moments are a log determinant and then the lower triangle, by rows, of the weighted Gram
+    matrix of the series. A kernel has scratch memory, so each thread needs its own ``copy()``.
+    """
+
+    def __init__(self, Layout layout, int n_series, double count):
+        self.layout = layout
+        self.n_series = n_series
+        self.n_moments = 1 + n_series * (n_series + 1) // 2
+        self.count = count
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        return False
+
+    def raise_pending(self):
+        """Raise the exception, if any, that a Python callback met inside compiled code."""
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+
+    def moments(self, const double[:, ::1] thetas):
+        """The moments at each row of ``thetas``; NaN where they cannot be evaluated."""
+        self.layout.check(thetas.shape[1])
+        result = np.empty((thetas.shape[0], self.n_moments))
+        cdef double[:, ::1] out = result
+        cdef double nan = np.nan
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(thetas.shape[0]):
+                if not self.evaluate(&thetas[i, 0], &out[i, 0]):
+                    out[i, :] = nan
+        self.raise_pending()
+        return result
+
+
+cdef class CallbackKernel(Kernel):
+    """A kernel whose moments come from a Python function, which returns None if it fails."""
+
+    cdef object function
+
+    def __init__(self, Layout layout, int n_series, double count, function):
+        super().__init__(layout, n_series, count)
+        self.function = function
+
+    def copy(self):
+        return CallbackKernel(self.layout, self.n_series, self.count, self.function)
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        with gil:
+            if self.error is not None:
+                return False
+            try:
+                result = self.function(np.array(<const double[:self.layout.size]> theta))
+                if result is None:
+                    return False
+                np.asarray(<double[:self.n_moments]> moments)[:] = result
+                return True
+            except BaseException as error:
+                self.error = error
+                return False
+
+
+cdef bint cholesky(double* packed, int n) noexcept nogil:
+    """Factor a packed lower triangle in place; false if it is not positive definite."""
+    cdef int i, j, k
+    cdef double value
+    cdef double* row = packed
+    cdef double* other
+    for i in range(n):
+        other = packed
+        for j in range(i + 1):
+            value = row[j]
+            for k in range(j):
+                value -= row[k] * other[k]
+            if j < i:
+                row[j] = value / other[j]
+            elif value > 0:
+                row[j] = sqrt(value)
+            else:
+                return False
+            other += j + 1
+        row += i + 1
+    return True

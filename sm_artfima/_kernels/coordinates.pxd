@@ -1,0 +1,14 @@
+from libcpp.vector cimport vector
+
+from sm_artfima._kernels.base cimport Layout
+
+
+cdef class Chart:
+    cdef readonly Layout layout
+    cdef readonly int dim
+    cdef vector[double] fixed
+    cdef vector[int] position, kind
+    cdef double d_floor
+
+    cdef double to_prior_scale(self, const double* u, double* p) noexcept nogil
+    cdef bint to_theta(self, const double* p, double* theta, double* scratch) noexcept nogil

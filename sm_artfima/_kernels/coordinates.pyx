@@ -1,0 +1,107 @@
+"""Maps from unconstrained coordinates to the parameters of the error process.
+
+There are three scales. *Theta* is what the likelihoods take. The *prior scale* has partial
+autocorrelations, d (or artanh 2d under long memory) and log lambda, for the free parameters
+only. *Unconstrained* coordinates stretch the partial autocorrelations over the whole line.
+"""
+
+import numpy as np
+
+from libc.math cimport exp, fabs, isfinite, log, sqrt, tanh
+
+from sm_artfima._kernels.base cimport Factor, Layout
+
+
+cpdef enum Kind:
+    PARTIAL = 0      # a partial autocorrelation
+    COEFFICIENT = 1  # a coefficient of a polynomial that has others fixed
+    D = 2
+    BOUNDED_D = 3
+    LAMBDA = 4
+
+
+cdef class Chart:
+    """The free entries of theta, at ``position``, and their kinds; ``fixed`` has the others.
+
+    With ``d_floor`` positive, the coordinate of d is d * sqrt(d_floor + exp(-2 lambda)). The data
+    fix about that product, so this straightens the ridge and the funnel between the two.
+    """
+
+    def __init__(self, Layout layout, fixed, position, kind, double d_floor):
+        layout.check(len(fixed))
+        self.layout, self.fixed, self.position, self.kind = layout, fixed, position, kind
+        self.dim, self.d_floor = len(position), d_floor
+
+    cdef double to_prior_scale(self, const double* u, double* p) noexcept nogil:
+        """Return the log Jacobian."""
+        cdef double jacobian = 1, scale
+        cdef int i
+        for i in range(self.dim):
+            p[i] = u[i]
+            if self.kind[i] == PARTIAL:
+                p[i] = tanh(u[i])
+                jacobian *= (1 - p[i]) * (1 + p[i])
+        if self.d_floor > 0:
+            scale = 1 / sqrt(self.d_floor + exp(-2 * exp(u[self.dim - 1])))
+            p[self.dim - 2] *= scale
+            jacobian *= scale
+        return log(jacobian)
+
+    cdef bint to_theta(self, const double* p, double* theta, double* scratch) noexcept nogil:
+        """Return false outside the parameter space. ``scratch`` is as long as theta."""
+        cdef int i, j, n
+        cdef double sign
+        cdef Factor factor
+        for i in range(self.layout.size):
+            theta[i], scratch[i] = self.fixed[i], -1
+        for i in range(self.dim):
+            j = self.position[i]
+            theta[j], scratch[j] = p[i], self.kind[i]
+            if self.kind[i] == BOUNDED_D:
+                theta[j] = tanh(p[i]) / 2
+            elif self.kind[i] == LAMBDA:
+                theta[j] = exp(p[i])
+            if not isfinite(theta[j]) or (self.kind[i] == PARTIAL and fabs(p[i]) >= 1):
+                return False
+        for i in range(<int> self.layout.structure.factors.size()):
+            factor = self.layout.structure.factors[i]
+            sign, j = 1 if factor.is_ma else -1, factor.offset
+            if scratch[j] == <double> PARTIAL:
+                for n in range(1, factor.order):
+                    reflect(theta + j, n, sign * theta[j + n], 1)
+                continue
+            for n in range(factor.order):
+                scratch[j + n] = sign * theta[j + n]
+            for n in range(factor.order - 1, -1, -1):
+                if fabs(scratch[j + n]) >= 1:
+                    return False
+                reflect(scratch + j, n, -scratch[j + n], 1 / (1 - scratch[j + n] * scratch[j + n]))
+        return True
+
+    def prior_scale(self, const double[:, ::1] points):
+        """The prior scale at each row of unconstrained coordinates."""
+        result = np.empty((points.shape[0], self.dim))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t i
+        for i in range(points.shape[0]):
+            self.to_prior_scale(&points[i, 0], &out[i, 0])
+        return result
+
+    def thetas(self, const double[:, ::1] points):
+        """Theta at each row on the prior scale; NaN outside the parameter space."""
+        result = np.empty((points.shape[0], self.layout.size))
+        cdef double[:, ::1] out = result
+        cdef double[::1] scratch = np.empty(self.layout.size)
+        cdef Py_ssize_t i
+        for i in range(points.shape[0]):
+            if not self.to_theta(&points[i, 0], &out[i, 0], &scratch[0]):
+                result[i] = np.nan
+        return result
+
+
+cdef void reflect(double* x, int n, double kappa, double scale) noexcept nogil:
+    """One step of Levinson's recursion on n coefficients."""
+    cdef int low, high
+    for low in range((n + 1) // 2):
+        high = n - 1 - low
+        x[low], x[high] = scale * (x[low] + kappa * x[high]), scale * (x[high] + kappa * x[low])

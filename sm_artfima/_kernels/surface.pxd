@@ -1,0 +1,32 @@
+from libcpp.vector cimport vector
+
+from sm_artfima._kernels.base cimport Kernel
+from sm_artfima._kernels.coordinates cimport Chart
+
+
+cdef class Surface:
+    cdef readonly Kernel kernel
+    cdef readonly Chart chart
+    cdef readonly int dim
+    cdef double weight, fixed_log_sigma2
+    cdef bint free_sigma2
+    cdef vector[double] p, theta, scratch, moments, factor
+
+    cdef bint load(self) noexcept nogil
+    cdef double residual(self) noexcept nogil
+    cdef double log_likelihood(self, double quadratic, double log_sigma2) noexcept nogil
+    cdef double value(self, const double* u) noexcept nogil
+
+
+cdef class Posterior(Surface):
+    cdef object arguments
+    cdef readonly int n_beta
+    cdef int form
+    cdef double log_sigma2
+    cdef const double[:, ::1] scalar_priors, tables
+    cdef const double[::1] beta_prior
+    cdef vector[double] kept
+
+    cdef double log_prior(self, int i, double x) noexcept nogil
+    cdef void keep(self) noexcept nogil
+    cdef void report(self, const double* u, const double* normals, double* out) noexcept nogil

@@ -1,0 +1,199 @@
+"""The functions that are maximised and sampled: the profile likelihood and the posterior."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, M_PI, NAN, exp, isnan, log, sqrt
+from libc.string cimport memcpy
+
+from sm_artfima._kernels.base cimport Kernel, cholesky
+from sm_artfima._kernels.coordinates cimport Chart
+
+
+cpdef enum Form:
+    MARGINAL = 0  # over unconstrained coordinates, with beta integrated out
+    PEAK = 1      # the same coordinates; the density on the prior scale at the best beta
+    JOINT = 2     # over the prior scale, log sigma2 and beta
+
+
+cdef class Surface:
+    """The log-likelihood over unconstrained coordinates, at the best beta and sigma2.
+
+    ``log_sigma2`` is NaN unless sigma2 is fixed. ``weight`` multiplies the log-likelihood.
+    """
+
+    def __init__(self, Kernel kernel, Chart chart, double log_sigma2, double weight):
+        self.kernel, self.chart, self.dim, self.weight = kernel, chart, chart.dim, weight
+        self.fixed_log_sigma2, self.free_sigma2 = log_sigma2, isnan(log_sigma2)
+        self.p.resize(chart.dim)
+        self.theta.resize(chart.layout.size)
+        self.scratch.resize(chart.layout.size)
+        self.moments.resize(kernel.n_moments)
+        self.factor.resize(kernel.n_moments - 1)
+
+    cdef bint load(self) noexcept nogil:
+        """Evaluate the kernel at the point in ``p``."""
+        return (
+            self.chart.to_theta(self.p.data(), self.theta.data(), self.scratch.data())
+            and self.kernel.evaluate(self.theta.data(), self.moments.data())
+        )
+
+    cdef double residual(self) noexcept nogil:
+        """The least weighted sum of squares."""
+        memcpy(self.factor.data(), &self.moments[1], self.factor.size() * sizeof(double))
+        if not cholesky(self.factor.data(), self.kernel.n_series):
+            return NAN
+        return self.factor.back() * self.factor.back()
+
+    cdef double log_likelihood(self, double quadratic, double log_sigma2) noexcept nogil:
+        return -0.5 * (
+            self.kernel.count * (log(2 * M_PI) + log_sigma2)
+            + self.moments[0]
+            + quadratic * exp(-log_sigma2)
+        )
+
+    cdef double value(self, const double* u) noexcept nogil:
+        self.chart.to_prior_scale(u, self.p.data())
+        cdef double quadratic = self.residual() if self.load() else NAN
+        if isnan(quadratic):
+            return -INFINITY
+        if self.free_sigma2:
+            return self.weight * self.log_likelihood(quadratic, log(quadratic / self.kernel.count))
+        return self.weight * self.log_likelihood(quadratic, self.fixed_log_sigma2)
+
+    def values(self, const double[:, ::1] points):
+        """The surface at each row; minus infinity where it is undefined."""
+        if points.shape[1] != self.dim:
+            raise ValueError(f"A point has {self.dim} coordinates, not {points.shape[1]}.")
+        result = np.empty(points.shape[0])
+        cdef double[::1] out = result
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(points.shape[0]):
+                out[i] = self.value(&points[i, 0])
+        self.kernel.raise_pending()
+        return result
+
+
+cdef class Posterior(Surface):
+    """The log posterior, up to a constant, in one of the three ``Form``s.
+
+    Outside the joint form the coordinate of sigma2 counts standard errors from its estimate given
+    the rest, which makes it all but independent of them.
+
+    ``scalar_priors`` has a row for each coordinate of the chart and one for log sigma2: a mean, a
+    standard deviation and -1, or a first point, a spacing and the row of ``tables`` that lists the
+    log density. ``beta_prior`` is the quadratic form in (-beta, 1) of beta's normal prior, packed
+    like the Gram matrix.
+    """
+
+    def __init__(
+        self, Kernel kernel, Chart chart, double log_sigma2, double weight, scalar_priors, tables,
+        beta_prior, int form,
+    ):
+        super().__init__(kernel, chart, log_sigma2, weight)
+        self.arguments = (chart, log_sigma2, weight, scalar_priors, tables, beta_prior, form)
+        self.scalar_priors, self.tables, self.beta_prior = scalar_priors, tables, beta_prior
+        self.form, self.n_beta = form, kernel.n_series - 1
+        self.dim = chart.dim + self.free_sigma2 + (self.n_beta if form == JOINT else 0)
+        self.kept.resize(chart.dim + 2 * kernel.n_moments)
+
+    def copy(self):
+        return Posterior(self.kernel.copy(), *self.arguments)
+
+    cdef double log_prior(self, int i, double x) noexcept nogil:
+        cdef double z = (x - self.scalar_priors[i, 0]) / self.scalar_priors[i, 1]
+        cdef int row = <int> self.scalar_priors[i, 2], cell
+        if row < 0:
+            return -0.5 * z * z
+        if not 0 <= z < self.tables.shape[1] - 1:
+            return -INFINITY
+        cell = <int> z
+        return (cell + 1 - z) * self.tables[row, cell] + (z - cell) * self.tables[row, cell + 1]
+
+    cdef double value(self, const double* u) noexcept nogil:
+        cdef int i, n = self.chart.dim
+        cdef double total = 0, scale, count = self.kernel.count
+        if self.form == JOINT:
+            memcpy(self.p.data(), u, n * sizeof(double))
+        else:
+            total = self.chart.to_prior_scale(u, self.p.data())
+            if self.form == PEAK:
+                total = 0
+        for i in range(n):
+            total += self.log_prior(i, self.p[i])
+        if not total > -INFINITY or not self.load():
+            return -INFINITY
+
+        self.log_sigma2 = self.fixed_log_sigma2
+        if self.free_sigma2:
+            self.log_sigma2 = u[n]
+            if self.form != JOINT:
+                self.log_sigma2 = log(self.residual() / count) + u[n] * sqrt(2 / count)
+            total += self.log_prior(n, self.log_sigma2)
+        total += self.weight * self.log_likelihood(0, self.log_sigma2)
+
+        scale = self.weight * exp(-self.log_sigma2)
+        for i in range(<int> self.factor.size()):
+            self.factor[i] = scale * self.moments[1 + i] + self.beta_prior[i]
+        if self.form == JOINT:
+            total -= 0.5 * quadratic(self.factor.data(), u + n + self.free_sigma2, self.n_beta)
+        elif cholesky(self.factor.data(), self.n_beta + 1):
+            total -= 0.5 * self.factor.back() * self.factor.back()
+            for i in range(self.n_beta if self.form == MARGINAL else 0):
+                total -= log(self.factor[i * (i + 3) // 2])
+        else:
+            return -INFINITY
+        return -INFINITY if isnan(total) else total
+
+    cdef void keep(self) noexcept nogil:
+        """Remember the point last evaluated, for ``report``."""
+        cdef double* kept = self.kept.data()
+        cdef int n = self.chart.dim, m = self.kernel.n_moments
+        memcpy(kept, self.p.data(), n * sizeof(double))
+        kept[n] = self.log_sigma2
+        memcpy(kept + n + 1, self.moments.data(), m * sizeof(double))
+        memcpy(kept + n + 1 + m, self.factor.data(), (m - 1) * sizeof(double))
+
+    cdef void report(self, const double* u, const double* normals, double* out) noexcept nogil:
+        """Write the kept point on the prior scale, log sigma2, beta and the log-likelihood."""
+        cdef int i, j, n = self.chart.dim, m = self.n_beta
+        cdef const double* moments = self.kept.data() + n + 1
+        cdef const double* factor = moments + self.kernel.n_moments
+        cdef double* beta = out + n + 1
+        memcpy(out, self.kept.data(), (n + 1) * sizeof(double))
+        if self.form == JOINT:
+            memcpy(beta, u + n + self.free_sigma2, m * sizeof(double))
+        else:
+            for i in range(m - 1, -1, -1):
+                beta[i] = factor[m * (m + 1) // 2 + i] + normals[i]
+                for j in range(i + 1, m):
+                    beta[i] -= factor[j * (j + 1) // 2 + i] * beta[j]
+                beta[i] /= factor[i * (i + 3) // 2]
+        self.moments[0] = moments[0]
+        beta[m] = self.log_likelihood(quadratic(moments + 1, beta, m), out[n])
+
+    def describe(self, const double[::1] u, const double[::1] normals):
+        """The record of one point, as a chain writes it; zero ``normals`` give beta's mean."""
+        if u.shape[0] != self.dim or normals.shape[0] != self.n_beta:
+            raise ValueError("The point or the normal deviates have the wrong length.")
+        result = np.full(self.chart.dim + self.n_beta + 2, np.nan)
+        cdef double[::1] out = result
+        if self.value(&u[0]) > -INFINITY:
+            self.keep()
+            self.report(&u[0], &normals[0], &out[0])
+        self.kernel.raise_pending()
+        return result
+
+
+cdef double quadratic(const double* packed, const double* beta, int m) noexcept nogil:
+    """The quadratic form of a packed symmetric matrix in (-beta, 1)."""
+    cdef int i, j
+    cdef double total = 0, row, own
+    for i in range(m + 1):
+        row = 0
+        for j in range(i):
+            row -= packed[j] * beta[j]
+        own = -beta[i] if i < m else 1
+        total += own * (2 * row + own * packed[i])
+        packed += i + 1
+    return total

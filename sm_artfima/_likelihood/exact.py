@@ -1,0 +1,46 @@
+"""The exact Gaussian likelihood."""
+
+from functools import cached_property
+
+from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.exact import ExactKernel
+from sm_artfima._likelihood.base import Likelihood
+from sm_artfima._likelihood.edge import edge_kernel
+from sm_artfima._typing import Array
+
+# Up to this length the exact likelihood is cheap, and the edge-corrected one unreliable.
+SHORT_SERIES = 1000
+
+
+class Exact(Likelihood):
+    """The Gaussian likelihood, conditional on the values that differencing uses up."""
+
+    title = "exact likelihood"
+
+    @cached_property
+    def count(self) -> int:
+        """The number of observed values, less those that differencing uses up."""
+        return self.design.length - self.design.n_missing
+
+    def kernel(self) -> Kernel:
+        """Return the likelihood in as wide an arithmetic as it takes."""
+        return self._kernel(careful=True)
+
+    def quick_kernel(self) -> Kernel:
+        """Return the likelihood in hardware arithmetic."""
+        return self._kernel(careful=False)
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether the series is long enough for the edge-corrected kernel."""
+        return self.design.length > SHORT_SERIES
+
+    def stand_in(self, theta: Array | None) -> Kernel | None:
+        """Return the edge-corrected Whittle kernel of a long series."""
+        return edge_kernel(self.design, self.count, theta) if self.is_anchored else None
+
+    def _kernel(self, careful: bool) -> Kernel:
+        design = self.design
+        return ExactKernel(
+            design.spec.layout, design.series, design.difference, self.count, careful
+        )

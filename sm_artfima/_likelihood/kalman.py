@@ -1,0 +1,87 @@
+"""The exact likelihood of ARMA errors through statsmodels' Kalman filter."""
+
+import numpy as np
+from statsmodels.tsa.statespace import kalman_filter
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from sm_artfima._kernels.base import CallbackKernel, Kernel
+from sm_artfima._likelihood.base import pack
+from sm_artfima._likelihood.exact import Exact
+from sm_artfima._typing import Array
+
+KEEP_ONLY_ERRORS = (
+    kalman_filter.MEMORY_NO_PREDICTED
+    | kalman_filter.MEMORY_NO_FILTERED
+    | kalman_filter.MEMORY_NO_GAIN
+    | kalman_filter.MEMORY_NO_SMOOTHING
+)
+
+
+class Kalman(Exact):
+    """SARIMAX's likelihood. Each working series is filtered, which gives their Gram matrix."""
+
+    title = "Kalman filter (SARIMAX)"
+
+    def kernel(self) -> Kernel:
+        """Return the likelihood, with state-space models of its own for each thread."""
+        return _KalmanKernel(self)
+
+    def quick_kernel(self) -> Kernel:
+        """Return the same; there is no shorter way."""
+        return self.kernel()
+
+    def stand_in(self, theta: Array | None) -> Kernel | None:
+        """Return the package's own likelihood, which finds the same modes far sooner."""
+        return super().stand_in(theta) or self._kernel(careful=False)
+
+
+class _KalmanKernel(CallbackKernel):
+    def __init__(self, likelihood: Kalman) -> None:
+        design = likelihood.design
+        spec = design.spec
+        super().__init__(spec.layout, len(design.series), likelihood.count, self._moments)
+        self._likelihood = likelihood
+        self._observed = ~np.isnan(design.series[-1])
+        self._diffuse = len(design.difference) > 1
+        differenced = [s for s in spec.seasons if s.diff and self._diffuse]
+        if len(differenced) > 1:
+            raise ValueError(
+                "SARIMAX cannot difference at two seasons across missing values. "
+                "Use likelihood='exact', which gives the same likelihood."
+            )
+        p, q = (
+            sum(f.order * f.period for f in spec.factors if f.is_ma == is_ma)
+            for is_ma in (False, True)
+        )
+        self._models = [
+            SARIMAX(
+                np.where(self._observed, row, np.nan),
+                order=(p, spec.diff * self._diffuse, q),
+                seasonal_order=next(((0, s.diff, 0, s.period) for s in differenced), (0, 0, 0, 0)),
+                use_exact_diffuse=self._diffuse,
+            )
+            for row in design.series
+        ]
+
+    def copy(self) -> "_KalmanKernel":
+        return _KalmanKernel(self._likelihood)
+
+    def _moments(self, theta: Array) -> Array | None:
+        spec = self._likelihood.design.spec
+        ar, ma = spec.polynomial(theta, is_ma=False), spec.polynomial(theta, is_ma=True)
+        errors = []
+        for model in self._models:
+            model.update(np.r_[-ar[1:], ma[1:], 1.0])
+            try:
+                output = model.ssm.filter(conserve_memory=0 if self._diffuse else KEEP_ONLY_ERRORS)
+            except np.linalg.LinAlgError:
+                return None
+            errors.append(output.forecasts_error[0])
+        used = self._observed
+        if self._diffuse:
+            used = used & (output.forecasts_error_diffuse_cov[0, 0] < 1e-8)
+        variances = output.forecasts_error_cov[0, 0, used]
+        if not variances.min() > 0.5:  # in exact arithmetic it is at least one
+            return None
+        scaled = np.array(errors)[:, used] / np.sqrt(variances)
+        return pack(np.log(variances).sum(), scaled @ scaled.T)

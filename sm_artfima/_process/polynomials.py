@@ -1,0 +1,71 @@
+"""Lag polynomials: seasons, roots and partial autocorrelations."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sm_artfima._typing import Array
+
+
+class Factor(NamedTuple):
+    """One AR or MA polynomial in L^period, whose coefficients start at ``offset`` in theta."""
+
+    is_ma: bool
+    period: int
+    order: int
+    offset: int
+
+    @property
+    def span(self) -> slice:
+        """The coefficients' place in theta."""
+        return slice(self.offset, self.offset + self.order)
+
+    @property
+    def sign(self) -> float:
+        """The sign with which the coefficients enter the polynomial."""
+        return 1.0 if self.is_ma else -1.0
+
+    @property
+    def title(self) -> str:
+        """The polynomial's name in a message."""
+        kind = "MA" if self.is_ma else "AR"
+        return kind if self.period == 1 else f"seasonal {kind} (period {self.period})"
+
+    def polynomial(self, theta: Array) -> Array:
+        """Return the polynomial in L^period, lowest power first."""
+        return np.r_[1.0, self.sign * theta[self.span]]
+
+    def inverse_roots(self, theta: Array) -> NDArray[np.complex128]:
+        """Return the numbers u for which the polynomial is the product of (1 - u L^period)."""
+        return np.roots(self.polynomial(theta)).astype(complex)
+
+    def partials(self, theta: Array) -> Array:
+        """Return the partial autocorrelations, or NaN if a root is not outside the unit circle."""
+        a = self.sign * theta[self.span]
+        for n in range(self.order - 1, -1, -1):
+            if not abs(a[n]) < 1:
+                return np.full(self.order, np.nan)
+            a[:n] = (a[:n] - a[n] * a[:n][::-1]) / (1 - a[n] ** 2)
+        return self.sign * a
+
+
+def product(terms: Iterable[tuple[Array, int]]) -> Array:
+    """Multiply out polynomials, each in its own power of L."""
+    result = np.ones(1)
+    for polynomial, period in terms:
+        longer = np.zeros(len(result) + period * (len(polynomial) - 1))
+        for j, coefficient in enumerate(polynomial):
+            longer[j * period : j * period + len(result)] += coefficient * result
+        result = longer
+    return result
+
+
+def apply_polynomial(polynomial: Array, series: Array) -> Array:
+    """Apply a sparse lag polynomial along the last axis, losing as many values as its degree."""
+    degree, n = len(polynomial) - 1, series.shape[-1]
+    result = series[..., degree:].copy()
+    for lag in np.flatnonzero(polynomial)[1:]:
+        result += polynomial[lag] * series[..., degree - lag : n - lag]
+    return result
