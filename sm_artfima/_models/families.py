@@ -1,0 +1,77 @@
+"""The three public models, which differ only in the law of their errors."""
+
+import inspect
+
+from sm_artfima._models.model import BaseModel
+
+_PARAMETERS = """
+    Parameters
+    ----------
+    endog : array_like
+        The response, in time order. NaN marks a missing observation, which is integrated out.
+    exog : array_like, optional
+        The regressors, one column each.
+    order : tuple of int
+        ``(p, k, q)``: the AR order, the number of integer differences and the MA order.
+        ``(p, q)`` means ``k = 0``. Differencing applies to the response and the regressors
+        alike, and results come back in levels.
+    seasonal_order : tuple of int or list of tuple, optional
+        ``(P, D, Q, s)``, or a list of them for several seasons.
+    trend : {"c", "n"}, optional
+        Whether to add a regressor named ``const``. It is added by default, unless the model
+        differences or ``exog`` spans a constant. It is the mean of the regression, not the AR
+        intercept that SARIMAX's ``trend="c"`` is.
+    likelihood : {"auto", "exact", "whittle", "debiased", "kalman"}
+        ``"auto"`` is the exact Gaussian likelihood, reached by the fastest route that passes a
+        check against it. ``"exact"`` allows no stand-in. ``"whittle"`` is the frequency-domain
+        approximation, and ``"debiased"`` the same with the expected periodogram in place of the
+        spectral density. ``"kalman"``, for `ARMA` only, is the exact likelihood through SARIMAX.
+    missing : {"none", "drop", "raise"}
+        With ``"none"`` a NaN regressor is an error. With ``"drop"`` its row becomes a missing
+        observation and keeps its place in time. ``"raise"`` refuses any NaN.
+    taper : float, optional
+        For ``"whittle"`` and ``"debiased"``: the fraction of the sample, from 0 to 1, to which a
+        split cosine bell is applied.
+
+    Attributes
+    ----------
+    param_names : list of str
+        The regressors, then ``ar.L1``..., ``ma.L1``..., the seasonal terms, those of ``d`` and
+        ``lambda`` that the model has, and ``sigma2``. Signs are SARIMAX's.
+    """
+
+
+class ARTFIMA(BaseModel):
+    """Regression with semi-long-memory (tempered fractionally integrated) errors.
+
+    The errors follow ``phi(L) (1 - exp(-lambda) L)**d u[t] = psi(L) e[t]``, with any real ``d``
+    and ``lambda > 0``. Their autocorrelations decay like a power of the lag up to about
+    ``1 / lambda``, and exponentially after it.
+    """
+
+    _family = "ARTFIMA"
+
+
+class ARFIMA(BaseModel):
+    """Regression with long-memory (fractionally integrated) errors.
+
+    The errors follow ``phi(L) (1 - L)**d u[t] = psi(L) e[t]``, with ``-0.5 < d < 0.5``.
+    """
+
+    _family = "ARFIMA"
+
+
+class ARMA(BaseModel):
+    """Regression with short-memory errors.
+
+    The errors follow ``phi(L) u[t] = psi(L) e[t]``, as in SARIMAX.
+    """
+
+    _family = "ARMA"
+
+
+FAMILIES: dict[str, type[BaseModel]] = {cls._family: cls for cls in (ARTFIMA, ARFIMA, ARMA)}
+
+for _cls in FAMILIES.values():
+    # Python 3.13 strips the indentation of docstrings, and earlier versions do not.
+    _cls.__doc__ = f"{inspect.cleandoc(_cls.__doc__ or '')}\n\n{inspect.cleandoc(_PARAMETERS)}"

@@ -1,0 +1,399 @@
+"""The implementation that `ARTFIMA`, `ARFIMA` and `ARMA` share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.base.model import LikelihoodModel
+
+from sm_artfima._arguments import one_of
+from sm_artfima._data import ModelData
+from sm_artfima._data.messages import warn
+from sm_artfima._exceptions import FitWarning
+from sm_artfima._inference.mcmc import sample_posterior
+from sm_artfima._inference.mle import at_params, maximize
+from sm_artfima._inference.priors import Priors
+from sm_artfima._inference.problem import Problem
+from sm_artfima._models.labels import Labelled, labelled, parameter_vector
+from sm_artfima._models.mle_results import ARTFIMAResults
+from sm_artfima._models.options import OPTIMIZERS, covariance_type, fixed_values
+from sm_artfima._models.posterior_results import PosteriorResults
+from sm_artfima._process.spec import ErrorSpec
+from sm_artfima._typing import Array, Seed
+
+_Model = TypeVar("_Model", bound="BaseModel")
+_UNCHANGED: Any = object()
+
+
+class BaseModel(LikelihoodModel):
+    """A linear regression whose errors are a stationary Gaussian process after differencing."""
+
+    _family: ClassVar[str]
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        order: tuple[int, ...] = (0, 0, 0),
+        seasonal_order: Any = None,
+        trend: str | None = None,
+        likelihood: str = "auto",
+        missing: str = "none",
+        taper: float | None = None,
+    ) -> None:
+        spec = ErrorSpec.from_orders(self._family, order, seasonal_order)
+        data = ModelData.from_arrays(
+            endog, exog, trend=trend, missing=missing, difference=spec.difference_polynomial
+        )
+        self._attach(data, spec, likelihood, taper)
+        self._checked()
+
+    @classmethod
+    def from_formula(
+        cls: type[_Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        *,
+        order: tuple[int, ...] = (0, 0, 0),
+        seasonal_order: Any = None,
+        trend: str | None = None,
+        likelihood: str = "auto",
+        missing: str = "none",
+        taper: float | None = None,
+        eval_env: int | patsy.EvalEnvironment = 0,
+    ) -> _Model:
+        """Build the model from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"demand ~ lag(temperature, 1) + fourier(48, 3)"``. ``lag(x, k=1)`` and
+            ``fourier(period, order)`` carry on into forecasts, and the leading rows that a lag
+            leaves undefined are trimmed. The formula decides whether there is a constant.
+        data : DataFrame
+            The columns that the formula names, in time order.
+        subset : array_like, optional
+            The rows to use, as for ``data.loc``.
+        order, seasonal_order, trend, likelihood, missing, taper
+            As for the constructor.
+        eval_env : int or patsy.EvalEnvironment
+            Where to look up names that are not columns: 0 is the caller's namespace, 1 that of
+            its caller, and -1 nowhere.
+        """
+        spec = ErrorSpec.from_orders(cls._family, order, seasonal_order)
+        if isinstance(eval_env, int) and eval_env == -1:
+            eval_env = patsy.EvalEnvironment([])
+        model_data = ModelData.from_formula(
+            formula,
+            data,
+            trend=trend,
+            missing=missing,
+            difference=spec.difference_polynomial,
+            eval_env=patsy.EvalEnvironment.capture(eval_env, reference=1),
+            subset=subset,
+        )
+        return cls._assemble(model_data, spec, likelihood, taper)._checked()
+
+    @classmethod
+    def _assemble(
+        cls: type[_Model], data: ModelData, spec: ErrorSpec, likelihood: str, taper: float | None
+    ) -> _Model:
+        """Build a model that can predict, whether or not its data could support a fit."""
+        model = cls.__new__(cls)
+        model._attach(data, spec, likelihood, taper)
+        return model
+
+    def _attach(
+        self, data: ModelData, spec: ErrorSpec, likelihood: str, taper: float | None
+    ) -> None:
+        self._data, self._spec = data, spec
+        self._likelihood, self._taper = likelihood, taper
+        for name in data.x_names:
+            if name in (*spec.names, "sigma2"):
+                raise ValueError(
+                    f"The regressor {name!r} has the name of one of the model's own parameters. "
+                    f"Rename the column, or write I({name}) in a formula."
+                )
+        endog, exog = data.y, data.x if data.x_names else None
+        if data.is_pandas:
+            endog = pd.Series(endog, index=data.index, name=data.y_name, copy=False)
+            if exog is not None:
+                exog = pd.DataFrame(exog, data.index, list(data.x_names), copy=False)
+        # hasconst=False spares the base class its search for a constant, which costs two SVDs.
+        super().__init__(endog, exog, hasconst=False)
+        self.k_constant = self.data.k_constant = int(data.constant is not None)
+        self.data.const_idx = data.constant
+        self.data.ynames = data.y_name
+        self.data.xnames = list(data.x_names) or None
+        self.data.param_names = self.param_names
+
+    @cached_property
+    def _problem(self) -> Problem:
+        data = self._data
+        return Problem(data.y, data.x, self._spec, self._likelihood, self._taper, data.x_names)
+
+    def _checked(self: _Model) -> _Model:
+        """Raise now if the likelihood does not suit the data or the errors."""
+        _ = self._problem
+        return self
+
+    def _clone(
+        self,
+        data: ModelData | None = None,
+        family: str | None = None,
+        order: tuple[int, ...] | None = None,
+        seasonal_order: Any = _UNCHANGED,
+        likelihood: str | None = None,
+    ) -> BaseModel:
+        """Return a model like this one but for the arguments given."""
+        from sm_artfima._models.families import FAMILIES
+
+        cls = type(self) if family is None else FAMILIES[one_of(family, "family", FAMILIES)]
+        spec = ErrorSpec.from_orders(
+            cls._family,
+            self.order if order is None else order,
+            self._spec.seasonal_order if seasonal_order is _UNCHANGED else seasonal_order,
+        )
+        if data is None:
+            data = self._data
+            if not np.array_equal(spec.difference_polynomial, self._spec.difference_polynomial):
+                data = data.rebuild(data.raw, difference=spec.difference_polynomial)
+        likelihood = likelihood or self._likelihood
+        taper = self._taper if likelihood in ("whittle", "debiased") else None
+        return cls._assemble(data, spec, likelihood, taper)._checked()
+
+    def _on(self: _Model, data: ModelData) -> _Model:
+        """Return this model on other data, which may be too short to fit."""
+        return self._assemble(data, self._spec, self._likelihood, self._taper)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from sm_artfima._models.state import reduce
+
+        return reduce(self)
+
+    def __repr__(self) -> str:
+        return f"<{self._spec.label} model of {self._data.y_name}, {self.nobs} observations>"
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the parameters, in order."""
+        return [*self._data.x_names, *self._spec.names, "sigma2"]
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows, missing observations included."""
+        return len(self._data.y)
+
+    @property
+    def order(self) -> tuple[int, int, int]:
+        """``(p, k, q)``."""
+        return self._spec.order
+
+    @property
+    def seasonal_order(self) -> list[tuple[int, int, int, int]]:
+        """One ``(P, D, Q, s)`` for each season."""
+        return self._spec.seasonal_order
+
+    @property
+    def likelihood(self) -> str:
+        """The name of the likelihood."""
+        return self._likelihood
+
+    @property
+    def taper(self) -> float | None:
+        """The tapered fraction of the sample, if any."""
+        return self._taper
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model was built from one."""
+        return self._data.formula
+
+    @property
+    def start_params(self) -> Labelled:
+        """Rough, valid parameters. `fit` searches from many more."""
+        return self._by_parameter(self._problem.start_params)
+
+    def _by_parameter(self, values: Array) -> Labelled:
+        return labelled(values, pd.Index(self.param_names) if self._data.is_pandas else None)
+
+    def _vector(self, params: Any) -> Array:
+        return parameter_vector(params, self.param_names, "params")
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood at ``params``, given in order or by name."""
+        return float(self._problem.loglike(self._vector(params)))
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each observation's exact log density, given those before it."""
+        return self._problem.loglikeobs(self._vector(params))
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of `loglike`."""
+        return self._problem.score(self._vector(params))
+
+    def score_obs(self, params: Any) -> Array:
+        """Return the gradients of `loglikeobs`, one row an observation."""
+        return self._problem.score_obs(self._vector(params))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the matrix of second derivatives of `loglike`."""
+        return self._problem.hessian(self._vector(params))
+
+    def information(self, params: Any) -> Array:
+        """Return the observed information, which is minus `hessian`."""
+        return -self.hessian(params)
+
+    def smooth(self, params: Any, cov_type: str | None = "oim") -> ARTFIMAResults:
+        """Return results at the given parameters, without fitting.
+
+        Parameters
+        ----------
+        params : array_like or dict
+            In the order of `param_names`, or by name.
+        cov_type : str
+            As for `fit`. ``"none"`` saves the time that standard errors take.
+        """
+        cov_type = covariance_type(cov_type)
+        estimate = at_params(self._problem, self._vector(params), cov_type)
+        return ARTFIMAResults(self, estimate, cov_type=cov_type, fixed=[], maximized=False)
+
+    def predict(self, params: Any, *args: Any, **kwargs: Any) -> Labelled:
+        """Predict at the given parameters. The other arguments are `ARTFIMAResults.predict`'s."""
+        return self.smooth(params, "none").predict(*args, **kwargs)
+
+    def simulate(self, params: Any, *args: Any, **kwargs: Any) -> Labelled:
+        """Simulate at the given parameters. The other arguments are `ARTFIMAResults.simulate`'s."""
+        return self.smooth(params, "none").simulate(*args, **kwargs)
+
+    def fit(
+        self,
+        start_params: Any = None,
+        fixed: Mapping[str, float] | None = None,
+        cov_type: str | None = "oim",
+        maxiter: int | None = None,
+        search: bool = True,
+        *,
+        method: str | None = None,
+        disp: Any = None,
+        full_output: Any = None,
+        low_memory: Any = None,
+    ) -> ARTFIMAResults:
+        """Maximise the likelihood, searching among its modes.
+
+        Parameters
+        ----------
+        start_params : array_like or dict, optional
+            One more point to start from. Fixed parameters may be left out.
+        fixed : dict, optional
+            Parameters to hold at given values, such as ``{"d": 0.4}``.
+        cov_type : {"oim", "opg", "robust", "none"}
+            The covariance of the estimates: from the observed information, from the outer
+            product of gradients, the sandwich of the two, or none. SARIMAX's ``"approx"``,
+            ``"robust_approx"`` and ``"robust_oim"`` are understood.
+        maxiter : int, optional
+            The most iterations of each local climb.
+        search : bool
+            If false, climb from ``start_params`` alone. That is faster, and may end in a local
+            mode.
+        method, disp, full_output, low_memory
+            Accepted so that calls written for SARIMAX run. They have no effect.
+
+        Returns
+        -------
+        ARTFIMAResults
+            The same on every call.
+
+        Warns
+        -----
+        FitWarning
+            On a boundary, a ridge or a failure to converge. Standard errors that would mislead
+            are NaN.
+        """
+        if method is not None:
+            one_of(method, "method", OPTIMIZERS)
+        held, cov_type = fixed_values(fixed), covariance_type(cov_type)
+        if start_params is not None:
+            start_params = parameter_vector(start_params, self.param_names, "start_params", held)
+        estimate = maximize(self._problem, start_params, held, cov_type, maxiter, search)
+        for message in estimate.warnings:
+            warn(message, FitWarning)
+        return ARTFIMAResults(self, estimate, cov_type=cov_type, fixed=list(held))
+
+    def fit_constrained(
+        self, constraints: Mapping[str, float], start_params: Any = None, **fit_kwds: Any
+    ) -> ARTFIMAResults:
+        """Fit with some parameters held fixed; the same as ``fit(fixed=constraints)``."""
+        return self.fit(start_params, fixed=constraints, **fit_kwds)
+
+    def fit_mcmc(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        burn: int | None = None,
+        priors: Priors | None = None,
+        fixed: Mapping[str, float] | None = None,
+        sampler: str = "auto",
+        rng: Seed = None,
+        progress: bool | None = None,
+        thin: int | None = None,
+        n_jobs: int | None = None,
+    ) -> PosteriorResults:
+        """Sample the posterior distribution.
+
+        Parameters
+        ----------
+        draws : int
+            The draws kept from each chain.
+        chains : int
+            The number of chains.
+        burn : int, optional
+            The iterations discarded at the start of each chain. The sampler chooses by default.
+        priors : Priors, optional
+            ``Priors()`` by default.
+        fixed : dict, optional
+            Parameters to hold at given values.
+        sampler : {"auto", "adaptive"}
+            ``"auto"`` integrates the regression out and moves between modes. ``"adaptive"`` is
+            plain adaptive Metropolis. Both have the same target.
+        rng : int or Generator, optional
+            A seed gives the same draws whatever ``n_jobs`` is.
+        progress : bool, optional
+            Whether to show a progress bar. By default long runs do.
+        thin : int, optional
+            The iterations for each draw kept. The sampler chooses by default.
+        n_jobs : int, optional
+            The number of threads.
+
+        Returns
+        -------
+        PosteriorResults
+
+        Warns
+        -----
+        FitWarning
+            If the chains have not mixed, or the DIC is unreliable.
+        """
+        held = fixed_values(fixed)
+        options: dict[str, Any] = {"burn": burn, "sampler": sampler, "thin": thin}
+        posterior = sample_posterior(
+            self._problem,
+            draws=draws,
+            chains=chains,
+            priors=priors,
+            fixed=held,
+            rng=rng,
+            progress=progress,
+            n_jobs=n_jobs,
+            **options,
+        )
+        for message in posterior.warnings:
+            warn(message, FitWarning)
+        priors = Priors() if priors is None else priors
+        return PosteriorResults(self, posterior, priors=priors, fixed=list(held), options=options)

@@ -1,0 +1,44 @@
+"""Checks of the options that models and results take."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from sm_artfima._arguments import one_of
+
+# SARIMAX tells two ways of computing the Hessian apart; here there is one.
+_COVARIANCE_TYPES = {
+    "oim": "oim",
+    "opg": "opg",
+    "robust": "robust",
+    "none": "none",
+    "approx": "oim",
+    "robust_approx": "robust",
+    "robust_oim": "robust",
+}
+OPTIMIZERS = ("lbfgs", "bfgs", "newton", "nm", "powell", "cg", "ncg", "basinhopping")
+
+
+def covariance_type(cov_type: str | None) -> str:
+    """Return this package's name for one of SARIMAX's covariance types."""
+    if cov_type is None:
+        return "oim"
+    return _COVARIANCE_TYPES[one_of(cov_type, "cov_type", _COVARIANCE_TYPES)]
+
+
+def fixed_values(fixed: Any) -> dict[str, float]:
+    """Return the parameters to hold fixed as a dict."""
+    if fixed is None:
+        return {}
+    if not isinstance(fixed, Mapping | pd.Series):
+        raise TypeError(f"fixed must map names to values, as in {{'d': 0.4}}, not {fixed!r}.")
+    return dict(fixed.items())
+
+
+def significance(alpha: Any) -> float:
+    """Return ``alpha`` if it is a significance level."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95%), not {alpha!r}.")
+    return float(alpha)
