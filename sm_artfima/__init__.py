@@ -15,7 +15,14 @@ from sm_artfima._models import (
 from sm_artfima._models import _restore as _restore  # saved files name it by this path
 from sm_artfima._process.differencing import tempered_difference, tempered_integrate
 from sm_artfima._process.process import ARTFIMAProcess
+from sm_artfima._workflows.backtest_results import BacktestResults
+from sm_artfima._workflows.backtesting import backtest
+from sm_artfima._workflows.comparison import compare
+from sm_artfima._workflows.decomposition import AdjustedPrediction, Decomposition
+from sm_artfima._workflows.many import ManyResults, fit_many
 from sm_artfima._workflows.memory import MemoryEstimate, gph, local_whittle
+from sm_artfima._workflows.seasonal import SeasonalAdjustment
+from sm_artfima._workflows.selection import OrderSelection, select_order
 
 __version__ = "0.1.0"
 
@@ -25,16 +32,26 @@ __all__ = [
     "ARTFIMA",
     "ARTFIMAProcess",
     "ARTFIMAResults",
+    "AdjustedPrediction",
+    "BacktestResults",
     "DataWarning",
+    "Decomposition",
     "FitWarning",
+    "ManyResults",
     "MemoryEstimate",
+    "OrderSelection",
     "PosteriorPrediction",
     "PosteriorResults",
     "Prediction",
     "Priors",
+    "SeasonalAdjustment",
+    "backtest",
+    "compare",
+    "fit_many",
     "gph",
     "load",
     "local_whittle",
+    "select_order",
     "tempered_difference",
     "tempered_integrate",
 ]

@@ -1,0 +1,1 @@
+"""Order selection, backtests, seasonal adjustment and other jobs built on the models."""

@@ -1,0 +1,160 @@
+"""A table of fitted results, ranked by an information criterion."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._arguments import one_of
+from sm_artfima._models import BaseResults, PosteriorResults
+from sm_artfima._process.spec import ErrorSpec
+from sm_artfima._typing import Array
+
+CRITERIA = ("dic", "aic", "bic", "aicc", "hqic")
+_POSTERIOR_COLUMNS = ("dic", "p_d", "p_v", "mean_deviance")
+_MLE_COLUMNS = ("llf", "aic", "bic", "aicc", "hqic")
+
+
+def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.DataFrame:
+    """Rank fitted models of one series.
+
+    Parameters
+    ----------
+    results : dict
+        Results by name: all from ``fit_mcmc``, or all from ``fit``. The latter may include
+        results of statsmodels' ``SARIMAX``.
+    criterion : {"dic", "aic", "bic", "aicc", "hqic"}, optional
+        By default the DIC for posteriors and the AIC for maximum likelihood.
+
+    Returns
+    -------
+    DataFrame
+        One row for each name, best first. ``score`` is what the rows are ranked by, and ``delta``
+        its excess over the best. ``score`` is the criterion, except that a negative ``p_d`` would
+        reward a model for a badly summarised posterior: that model gets ``mean_deviance + p_v``,
+        and ``note`` says so. ``warnings`` has the fit's own warnings.
+
+    Raises
+    ------
+    ValueError
+        If the results differ in their data, their differencing or the scale of their likelihood.
+    """
+    if not isinstance(results, Mapping):
+        raise TypeError("compare needs a dict of results by name, as in {'a': a, 'b': b}.")
+    if not results:
+        raise ValueError("compare needs at least one result.")
+    bases = {name: _basis(name, result) for name, result in results.items()}
+    criterion = _criterion_for(results, criterion)
+    (first_name, first), *rest = bases.items()
+    for name, basis in rest:
+        if reason := first.conflict(basis):
+            raise ValueError(f"{first_name!r} and {name!r} cannot be ranked: {reason}")
+    rows = [
+        {
+            "model": bases[name].label,
+            **criteria_of(result, criterion),
+            "warnings": " ".join(getattr(result, "warnings", [])),
+        }
+        for name, result in results.items()
+    ]
+    return ranked(pd.DataFrame(rows, pd.Index(list(results), tupleize_cols=False)))
+
+
+def criteria_of(results: Any, criterion: str) -> dict[str, Any]:
+    """Return the cells of one row of a ranking."""
+    names = _POSTERIOR_COLUMNS if criterion == "dic" else _MLE_COLUMNS
+    cells = {name: float(getattr(results, name)) for name in names}
+    score, note = cells[criterion], ""
+    if criterion == "dic" and cells["p_d"] < 0:
+        score = cells["mean_deviance"] + cells["p_v"]
+        note = "p_d is negative, so the DIC is too low; ranked by mean_deviance + p_v"
+    if not np.isfinite(score):
+        score, note = np.nan, f"not ranked, since the {criterion.upper()} is not finite"
+    return {"score": score, "delta": np.nan, **cells, "note": note}
+
+
+def ranked(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort ``table`` by its score, rows without one last, and fill in ``delta``."""
+    table = table.sort_values("score", kind="stable")
+    return table.assign(delta=table["score"] - table["score"].min())
+
+
+def _criterion_for(results: Mapping[Any, Any], criterion: str | None) -> str:
+    sampled = [name for name, result in results.items() if isinstance(result, PosteriorResults)]
+    maximised = [name for name in results if name not in sampled]
+    if sampled and maximised:
+        raise ValueError(
+            f"{sampled[0]!r} is a posterior and {maximised[0]!r} a maximum likelihood fit, and a "
+            "DIC cannot be ranked against an AIC. Use fit for all, or fit_mcmc for all."
+        )
+    if criterion is None:
+        return "dic" if sampled else "aic"
+    if (one_of(criterion, "criterion", CRITERIA) == "dic") != bool(sampled):
+        needed = "fit" if sampled else "fit_mcmc"
+        raise ValueError(f"criterion={criterion!r} needs the results of {needed}.")
+    return criterion
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """What a likelihood is the density of, and on which scale."""
+
+    label: str
+    y: Array
+    difference: Array
+    scale: Any
+
+    def conflict(self, other: _Basis) -> str | None:
+        if len(self.y) != len(other.y):
+            return (
+                f"they were fitted to different data, of {len(self.y)} and {len(other.y)} rows. "
+                "A lag in a formula trims leading rows; drop those from the other model's data."
+            )
+        if not np.array_equal(self.y, other.y, equal_nan=True):
+            return (
+                "they were fitted to different data. The response must have the same values, "
+                "units and gaps."
+            )
+        if not np.array_equal(self.difference, other.difference):
+            return (
+                "they difference the data differently, so their likelihoods are of different "
+                "series. Compare their forecasts with backtest."
+            )
+        if self.scale != other.scale:
+            return (
+                f"their likelihoods are on different scales, {self.scale} and {other.scale}. "
+                "Fit both with the same likelihood and taper."
+            )
+        return None
+
+
+def _basis(name: Any, results: Any) -> _Basis:
+    if isinstance(results, BaseResults):
+        own = results.model
+        spec = own._spec
+        return _Basis(spec.label, own._data.y, spec.difference_polynomial, own._problem.scale)
+
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    model: Any = getattr(results, "model", None)
+    if not isinstance(model, SARIMAX):
+        raise TypeError(
+            f"{name!r} is of type {type(results).__name__}. compare needs the results of fit or "
+            "fit_mcmc, from ARTFIMA, ARFIMA, ARMA or SARIMAX."
+        )
+    k, seasonal_k = (0, 0) if model.simple_differencing else (model.k_diff, model.k_seasonal_diff)
+    season = (0, seasonal_k, 0, model.seasonal_periods) if seasonal_k else None
+    spec = ErrorSpec.from_orders("ARMA", (0, k, 0), season)
+    if results.loglikelihood_burn != spec.n_diff:
+        raise ValueError(
+            f"{name!r} cannot be ranked: its likelihood leaves out the first "
+            f"{results.loglikelihood_burn} rows, as with enforce_stationarity=False. Fit it with "
+            "the default initialisation."
+        )
+    label = f"SARIMAX{model.order}{model.seasonal_order if model.seasonal_periods else ''}"
+    y = np.asarray(model.endog, dtype=float).ravel()
+    return _Basis(label.replace(" ", ""), y, spec.difference_polynomial, "exact")

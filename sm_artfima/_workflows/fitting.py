@@ -1,0 +1,62 @@
+"""How a workflow fits each of its models."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sm_artfima._arguments import one_of
+from sm_artfima._models import BaseModel, BaseResults
+
+_SET_BY_WORKFLOW = ("rng", "n_jobs", "progress")
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """A call of ``fit`` or ``fit_mcmc`` that uses one thread and shows no progress."""
+
+    method: str
+    options: dict[str, Any]
+
+    @classmethod
+    def checked(cls, method: str, fit_kwargs: Mapping[str, Any] | None) -> Fitter:
+        """Refuse a wrong keyword now, rather than once in every task."""
+        one_of(method, "method", ("mcmc", "mle"))
+        if fit_kwargs is not None and not isinstance(fit_kwargs, Mapping):
+            raise TypeError(f"fit_kwargs must be a dict, not {fit_kwargs!r}.")
+        function: Any = BaseModel.fit_mcmc if method == "mcmc" else BaseModel.fit
+        known = [
+            name
+            for name in list(inspect.signature(function).parameters)[1:]
+            if name not in _SET_BY_WORKFLOW
+        ]
+        for name in fit_kwargs or {}:
+            if name in _SET_BY_WORKFLOW:
+                raise TypeError(f"Give {name} directly, not in fit_kwargs.")
+            if name not in known:
+                raise TypeError(
+                    f"fit_kwargs has {name!r}, which {function.__name__} does not take. "
+                    f"It takes {', '.join(known)}."
+                )
+        return cls(method, dict(fit_kwargs or {}))
+
+    def with_defaults(self, **options: Any) -> Fitter:
+        """Return a fitter that uses ``options`` where the caller gave none."""
+        return Fitter(self.method, {**options, **self.options})
+
+    def __call__(self, model: BaseModel, seed: int) -> BaseResults:
+        """Fit ``model``."""
+        if self.method == "mle":
+            return model.fit(**self.options)
+        return model.fit_mcmc(rng=seed, n_jobs=1, progress=False, **self.options)
+
+
+def require_model(model: object, caller: str) -> None:
+    """Raise unless ``model`` is one of this package's models."""
+    if not isinstance(model, BaseModel):
+        hint = " Pass results.model." if isinstance(model, BaseResults) else ""
+        raise TypeError(
+            f"{caller} needs an ARTFIMA, ARFIMA or ARMA model, not {type(model).__name__}.{hint}"
+        )
