@@ -1,0 +1,92 @@
+"""Traces and marginal densities of posterior draws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sm_artfima._plots import canvas
+from sm_artfima._typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TRACE_POINTS = 1000
+
+
+def plot_trace(
+    results: Any,
+    names: str | Sequence[str] | None = None,
+    fig: Figure | None = None,
+    figsize: tuple[float, float] | None = None,
+) -> Figure:
+    """Plot each chain's draws of each free parameter, with λ on a log scale."""
+    fig, panels = _panels(results, names, fig, figsize, columns=2, size=(5.5, 1.8))
+    for name, ax in panels:
+        chains = _draws(results, name)
+        kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
+        ax.plot(kept, chains[:, kept].T, linewidth=0.5, alpha=0.7)
+        ax.margins(x=0)
+        health = f"R-hat {results.rhat[name]:.3f}, ESS {results.ess[name]:,.0f}"
+        ax.set_title(f"{_label(name)}  ({health})", fontsize="medium", parse_math=False)
+    for _, ax in panels[-2:]:
+        ax.set_xlabel("Draw")
+    return fig
+
+
+def plot_posterior(
+    results: Any,
+    names: str | Sequence[str] | None = None,
+    fig: Figure | None = None,
+    figsize: tuple[float, float] | None = None,
+) -> Figure:
+    """Plot each free parameter's posterior density, median and central 95% interval.
+
+    The density of λ is that of log₁₀ λ. Densities are histograms, which neither spill over a
+    parameter's limits nor smooth away a narrow mode beside a wide one.
+    """
+    fig, panels = _panels(results, names, fig, figsize, columns=3, size=(3.4, 2.3))
+    for name, ax in panels:
+        values = _draws(results, name).ravel()
+        density, edges = canvas.histogram(values)
+        lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975])
+        ax.stairs(density, edges, fill=True, color=canvas.DATA, alpha=0.6)
+        ax.plot([lower, upper], [0, 0], color="k", linewidth=4, solid_capstyle="butt")
+        ax.axvline(median, color="k", linewidth=0.8)
+        ax.set(xlim=edges[[0, -1]], yticks=[])
+        ax.locator_params(axis="x", nbins=4)
+        ax.set_title(_label(name), fontsize="medium", parse_math=False)
+    return fig
+
+
+def _panels(
+    results: Any,
+    names: str | Sequence[str] | None,
+    fig: Figure | None,
+    figsize: tuple[float, float] | None,
+    columns: int,
+    size: tuple[float, float],
+) -> tuple[Figure, list[tuple[str, Axes]]]:
+    """Return a figure with one panel, by default of ``size`` inches, for each parameter."""
+    free = [name for name in results.draws.columns if name not in results.fixed_params]
+    chosen = free if names is None else [names] if isinstance(names, str) else list(names)
+    if not chosen or not set(chosen) <= set(free):
+        raise ValueError(f"names must be among the sampled parameters {free}, not {names!r}.")
+    columns = min(len(chosen), max(columns, int(np.sqrt(len(chosen) / 2))))
+    rows = -(-len(chosen) // columns)
+    figsize = figsize or (size[0] * columns, size[1] * rows + 0.4)
+    fig, axes = canvas.panels(len(chosen), columns, fig, figsize)
+    return fig, list(zip(chosen, axes, strict=True))
+
+
+def _draws(results: Any, name: str) -> Array:
+    """Return one row a chain, on the scale that `_label` names."""
+    values = results.draws[name].to_numpy().reshape(results.draws.index.levshape)
+    return np.log10(values) if name == "lambda" else values
+
+
+def _label(name: str) -> str:
+    return "log10(lambda)" if name == "lambda" else name

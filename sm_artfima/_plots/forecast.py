@@ -1,0 +1,45 @@
+"""The forecast fan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sm_artfima._arguments import whole_number
+from sm_artfima._plots.canvas import DATA, axes, series_line, time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_OPACITY = {95: 0.15, 80: 0.22, 50: 0.3}
+
+
+def plot_forecast(
+    results: Any, steps: Any, exog: Any = None, history: int | None = None, ax: Axes | None = None
+) -> Figure:
+    """Plot the last ``history`` observations, the forecast and its 50, 80 and 95% intervals."""
+    data = results.model._data
+    prediction = results.get_forecast(steps, exog=exog)
+    mean = np.asarray(prediction.predicted_mean)
+    nobs = data.y.size
+    shown = max(4 * mean.size, 50) if history is None else whole_number(history, "history")
+    start = max(nobs - shown, 0)
+
+    fig, ax = axes(ax)
+    time = time_axis(ax, data.index.append(data.future_index(mean.size)))
+    series_line(ax, time[start:nobs], data.y[start:], color="0.15", linewidth=1, label="Observed")
+    ahead = time[nobs:]
+    ax.plot(ahead, mean, color=DATA, marker="o" if mean.size == 1 else "", label="Forecast")
+    for level, opacity in _OPACITY.items():
+        lower, upper = np.asarray(prediction.conf_int(alpha=1 - level / 100)).T
+        style: dict[str, Any] = {"color": DATA, "alpha": opacity, "label": f"{level}% interval"}
+        if mean.size == 1:
+            ax.vlines(ahead, lower, upper, linewidth=8, **style)
+        else:
+            ax.fill_between(ahead, lower, upper, linewidth=0, **style)
+    ax.set_title(f"Forecast with {results.model._spec.label} errors")
+    ax.set_ylabel(data.y_name, parse_math=False)
+    ax.legend(loc="best", fontsize="small")
+    return fig
