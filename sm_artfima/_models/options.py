@@ -32,9 +32,11 @@ def fixed_values(fixed: Any) -> dict[str, float]:
     """Return the parameters to hold fixed as a dict."""
     if fixed is None:
         return {}
-    if not isinstance(fixed, Mapping | pd.Series):
-        raise TypeError(f"fixed must map names to values, as in {{'d': 0.4}}, not {fixed!r}.")
-    return dict(fixed.items())
+    if not isinstance(fixed, Mapping | pd.Series) or not all(
+        isinstance(value, numbers.Real) for _, value in fixed.items()
+    ):
+        raise TypeError(f"fixed must map names to numbers, as in {{'d': 0.4}}, not {fixed!r}.")
+    return {name: float(value) for name, value in fixed.items()}
 
 
 def significance(alpha: Any) -> float:

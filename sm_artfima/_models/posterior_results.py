@@ -50,13 +50,12 @@ class PosteriorResults(BaseResults):
     -----
     Where the data say little about ``lambda``, its wide prior leaves a tail so long that the
     posterior mean of ``lambda``, and often of the constant, is enormous and unstable. Read
-    `median_params` and `conf_int` then. For that reason `process`, `fittedvalues`, the residuals
-    and their tests use `map_params`, not the mean. Forecasts and simulations use the draws.
+    `median_params` and `conf_int` then. For that reason `process`, `llf` (and so `aic` and its
+    kin), `fittedvalues`, the residuals and their tests use `map_params`, not the mean. Forecasts
+    and simulations use the draws.
 
-    `llf` is taken at the point that the DIC plugs in, and `aic` and its kin follow from it; `dic`
-    is the criterion meant for a posterior. After `append` or `apply` without a refit, `llf` is
-    taken at `map_params`, and the DIC and its parts are NaN, since the draws are not that
-    sample's posterior.
+    After `append` or `apply` without a refit, the DIC and its parts are NaN, since the draws are
+    not that sample's posterior.
     """
 
     def __init__(
@@ -76,7 +75,7 @@ class PosteriorResults(BaseResults):
         cov = np.full((len(held), len(held)), np.nan)
         if len(pooled) > 1 and not held.all():
             cov[np.ix_(~held, ~held)] = np.cov(pooled[:, ~held], rowvar=False)
-        super().__init__(model, mean, cov, fixed, None if applied else posterior.llf)
+        super().__init__(model, mean, cov, fixed, llf=None)
         self._posterior, self._options, self._applied = posterior, dict(options), applied
         self._seed = _seed_from(pooled) if seed is None else seed
         self.priors = priors
@@ -109,11 +108,14 @@ class PosteriorResults(BaseResults):
         """Twice the posterior probability of the less likely sign.
 
         It is below ``alpha`` when ``conf_int(alpha)`` excludes zero, which is what the stars of
-        ``summary_col`` then mean.
+        ``summary_col`` then mean. It is NaN for ``lambda`` and ``sigma2``, which have one sign.
         """
         positive = (self._pooled > 0).mean(axis=0)
         tails = 2 * np.minimum(positive, 1 - positive)
-        return self.model._by_parameter(np.where(self._fixed, np.nan, tails))
+        tails[self._fixed] = tails[-1] = np.nan
+        if self.model._spec.family == "ARTFIMA":
+            tails[-2] = np.nan
+        return self.model._by_parameter(tails)
 
     def _interval(self, alpha: float) -> Array:
         ends = np.quantile(self._pooled, [alpha / 2, 1 - alpha / 2], axis=0)
@@ -134,7 +136,7 @@ class PosteriorResults(BaseResults):
 
     @property
     def p_d(self) -> float:
-        """The effective number of parameters, ``mean_deviance + 2 * llf``."""
+        """The effective number of parameters: `mean_deviance` less the deviance at the centre."""
         return self._of_own_sample(self._posterior.p_d)
 
     @property
@@ -180,16 +182,16 @@ class PosteriorResults(BaseResults):
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
 
-        ``posterior`` has a variable for each parameter that was not fixed; one named ``chain`` or
-        ``draw`` gains a trailing underscore. ``sample_stats`` has ``loglike``, the log-likelihood
-        of the whole sample to which the model was fitted.
+        ``posterior`` has a variable for each parameter that was not fixed. ArviZ reserves some
+        names, so ``chain`` and ``draw`` gain a trailing underscore and "/" becomes "÷".
+        ``sample_stats`` has ``loglike``, the log-likelihood of the whole sample that was fitted.
         """
         try:
             import arviz
         except ImportError as error:
             raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
         variables = {
-            f"{name}_" if name in ("chain", "draw") else name: self._posterior.draws[..., i].copy()
+            _arviz_name(name): self._posterior.draws[..., i].copy()
             for i, name in enumerate(self.param_names)
             if not self._fixed[i]
         }
@@ -321,6 +323,10 @@ class PosteriorResults(BaseResults):
         chains, draws, _ = self._posterior.draws.shape
         same = {"draws": draws, "chains": chains, "priors": self.priors, "rng": self._seed}
         return model.fit_mcmc(**{**same, **self._options, "fixed": self._fixed_values, **options})
+
+
+def _arviz_name(name: str) -> str:
+    return f"{name}_" if name in ("chain", "draw") else name.replace("/", "÷")
 
 
 def _seed_from(draws: Array) -> int:

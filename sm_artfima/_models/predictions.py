@@ -11,6 +11,7 @@ from statsmodels.tsa.base.prediction import PredictionResults
 from sm_artfima._models import mixture
 from sm_artfima._models.labels import Labelled, labelled
 from sm_artfima._models.options import significance
+from sm_artfima._models.window import MAX_VALUES
 from sm_artfima._typing import Array
 
 
@@ -129,6 +130,11 @@ class PosteriorPrediction(Prediction):
         distribution. One-step predictions within the sample are drawn independently.
         """
         split = self._split
+        if len(self._paths) * len(self._mean) > MAX_VALUES:
+            raise ValueError(
+                f"{len(self._paths):,} paths of {len(self._mean):,} steps exceed the limit of "
+                f"{MAX_VALUES:,} values. Predict again with a later start or fewer draws."
+            )
         noise = np.random.default_rng(self._seed).standard_normal((len(self._paths), split))
         head = self._mean[:split] + np.sqrt(self._variance[:split]) * noise
         paths = self._widen(head, self._paths)

@@ -66,7 +66,7 @@ def fit_summary(results: ARTFIMAResults, alpha: float, title: str | None) -> Tex
     elif results._maximized:
         notes.append(_route(results._estimate.route, results._estimate.check))
     else:
-        notes.append("The parameters were given, not estimated.")
+        notes.append(results._estimate.check)
     if len(mode_llf := results.modes.to_numpy()[:, -1]) > 1:
         notes.append(
             f"The search met {len(mode_llf)} modes; the second best is lower in log-likelihood by "
@@ -110,7 +110,7 @@ def posterior_summary(
             f"{', '.join(np.array(results.param_names)[tailed])}. Read the median and the "
             "interval instead."
         )
-    notes.append("The equation and the residual tests are at the posterior mode, map_params.")
+    notes.append("The log-likelihood, equation and residual tests are at the mode, map_params.")
     notes.append(f"Priors: {'; '.join(line.rstrip('.') for line in results.priors.describe())}.")
     title = f"{results.model._spec.family} Posterior Results" if title is None else title
     return _assemble(results, title, top, columns, notes)
@@ -136,8 +136,12 @@ def _interval_columns(results: BaseResults, alpha: float) -> dict[str, Iterable[
 
 def _sample(index: pd.Index) -> Sequence[str]:
     if isinstance(index, pd.DatetimeIndex):
-        daily = (index[:2] == index[:2].normalize()).all()
-        return list(index[[0, -1]].strftime("%Y-%m-%d" if daily else "%Y-%m-%d %H:%M"))
+        # The second label shows whether the time of day matters, should both ends be midnight.
+        labels = list(index[[0, -1, min(1, len(index) - 1)]].strftime("%Y-%m-%d %H:%M:%S"))
+        for idle in (" 00:00:00", ":00"):
+            if all(label.endswith(idle) for label in labels):
+                return [label.removesuffix(idle) for label in labels[:2]]
+        return labels[:2]
     return str(index[0]), str(index[-1])
 
 

@@ -29,6 +29,11 @@ class Window:
     @classmethod
     def of_prediction(cls, data: ModelData, start: Any, end: Any, dynamic: Any) -> "Window":
         """Read SARIMAX's ``start``, ``end`` and ``dynamic``."""
+        if isinstance(start, pd.DataFrame | pd.Series | np.ndarray | list | dict):
+            raise TypeError(
+                "start must be one position or date. To forecast from new regressors, use "
+                "forecast(steps, exog=...)."
+            )
         nobs = len(data.y)
         first = 0 if start is None else data.locate(start)
         last = max(first, nobs - 1) if end is None else data.locate(end, last=True)
