@@ -85,7 +85,12 @@ def posterior_summary(
     alpha = significance(alpha)
     posterior = results._posterior
     chains, draws, _ = posterior.draws.shape
-    criteria = {"Log Likelihood": results.llf, "DIC": results.dic, "p_D": results.p_d}
+    criteria = {
+        "Log Likelihood": results.llf,
+        "DIC": results.dic,
+        "p_D": results.p_d,
+        "p_V": results.p_v,
+    }
     run = [
         ("Chains x Draws:", f"{chains} x {draws}"),
         ("Burn-in, Thinning:", f"{posterior.burn}, {posterior.thin}"),
