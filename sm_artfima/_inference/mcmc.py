@@ -32,8 +32,7 @@ MAX_RHAT, MIN_ESS = 1.01, 400
 class Posterior:
     """Draws, as (chains, draws, parameters) in the data's units, and what is known about them.
 
-    ``llf`` is the log-likelihood at the DIC's plug-in point: the posterior mean of the partial
-    autocorrelations, d (artanh 2d for ARFIMA), log lambda and log sigma2, and beta's mean there.
+    ``llf`` is the log-likelihood at the posterior mean, which the DIC plugs in.
     """
 
     draws: Array
@@ -99,7 +98,7 @@ def sample_posterior(
                 break
 
     shape = run.records.shape[:2]
-    params = target.params(records, random).reshape(*shape, -1)
+    params = target.params(run.records, random)
     loglike = (records[:, -1] + errors.mean() + r.shift).reshape(shape)
     llf = _plug_in(target, records) + r.shift
     mean_deviance = -2 * float(loglike.mean())
@@ -120,7 +119,7 @@ def sample_posterior(
     return Posterior(
         draws=params,
         loglike=loglike,
-        map_params=target.params(summit[None])[0],
+        map_params=target.params(summit),
         llf=llf,
         mean_deviance=mean_deviance,
         p_d=p_d,
@@ -187,7 +186,7 @@ def _draw(
         records = np.array([surface.describe(np.empty(0), row) for row in normals])
         return samplers.Run(records.reshape(request.chains, request.draws, -1), 1.0, 1, 0)
     if sampler == "auto":
-        return samplers.MixtureSampler(surface, mixture, request, runner).run()
+        return samplers.MixtureSampler(surface, mixture, request, runner, target.params).run()
     start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
     return samplers.adaptive(target.surface(kernel, Form.JOINT), start, request, runner)
 
@@ -195,12 +194,23 @@ def _draw(
 def _plug_in(target: Target, records: Array) -> float:
     """Return the working log-likelihood at the posterior mean.
 
-    The mean is taken on the priors' scale, and beta's is taken given the rest, because the plain
-    means of lambda and of the constant are ruled by their tails.
+    The plain means of lambda and of the constant are ruled by their tails, and would fit far worse
+    than any draw. So the means are those of what the likelihood is most nearly quadratic in: the
+    coefficients, exp(-lambda), d exp(-lambda) and log sigma2; beta's is taken given those.
     """
     r, mean = target.restriction, records.mean(axis=0)
+    thetas = target.split(records)[0]
+    theta = thetas.mean(axis=0)
+    if target.lam is not None:
+        least = thetas[:, -1].min()
+        damping = np.expm1(least - thetas[:, -1])
+        theta[-2] = np.average(thetas[:, -2], weights=1 + damping)
+        theta[-1] = least - np.log1p(damping.mean())
+    on_prior_scale = r.on_prior_scale(theta)
+    if np.isnan(on_prior_scale).any():  # above order two, the stationary region is not convex
+        on_prior_scale = mean[: r.dim]
     surface = target.surface(r.likelihood.kernel())
-    point, zeros = target.from_prior_scale(mean[: r.dim]), np.zeros(surface.n_beta)
+    point, zeros = target.from_prior_scale(on_prior_scale), np.zeros(surface.n_beta)
     record = surface.describe(point, zeros)
     if target.free_sigma2:
         point[-1] = (mean[r.dim] - record[r.dim]) / np.sqrt(2 / r.likelihood.count)

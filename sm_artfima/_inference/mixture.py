@@ -7,6 +7,7 @@ from scipy import special
 
 from sm_artfima._inference.derivatives import covariance_guess
 from sm_artfima._inference.target import Target
+from sm_artfima._kernels.chains import MIXTURE_DEGREES
 from sm_artfima._kernels.climb import climb
 from sm_artfima._kernels.surface import Posterior
 from sm_artfima._typing import Array
@@ -15,6 +16,7 @@ from sm_artfima._typing import Array
 # likelihood is flat and has no peak for a search to find.
 SLICES = np.array([-19.0, -13, -9.5, -7.5, -6, -4.5, -3, -1.8, -0.8, 0.1, 1, 2.5, 6, 13])
 NEGLIGIBLE = 14.0  # in log mass
+UNCOVERED = 1.5  # in log density, above the median ratio of posterior to proposal
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ class Mixture:
         order = np.argsort(-self.log_masses)[:n]
         order = order[self.log_masses[order] > self.log_masses.max() - NEGLIGIBLE]
         return Mixture(self.log_masses[order], self.means[order], self.covariances[order])
+
+    def log_density(self, points: Array) -> Array:
+        """Return the density of t components with these masses, up to a constant."""
+        roots = np.linalg.cholesky(self.covariances)
+        scales = np.exp(self.log_masses - np.log(np.diagonal(roots, 0, 1, 2)).sum(axis=1))
+        total, power = np.full(len(points), 1e-300), -(MIXTURE_DEGREES + points.shape[1]) / 2
+        for scale, mean, inverse in zip(scales, self.means, np.linalg.inv(roots), strict=True):
+            z = (points - mean) @ inverse.T
+            total += scale * (1 + np.einsum("ij,ij->i", z, z) / MIXTURE_DEGREES) ** power
+        return np.log(total)
 
     def flattened(self, power: float) -> "Mixture":
         """Even out the masses, so that light components are proposed more often."""
@@ -115,6 +127,29 @@ def _slices(surface: Posterior, origin: Array, lam: int, top: float) -> list[Mix
             mass = height + np.linalg.slogdet(covariance)[1] / 2
             parts.append(Mixture(np.array([mass]), point[None].copy(), covariance[None]))
     return parts
+
+
+def patches(
+    mixture: Mixture, surface: Posterior, points: Array, heights: Array, most: int
+) -> list[Mixture]:
+    """Return components for the draws where the posterior stands far above ``mixture``.
+
+    A chain sticks at such places, which lie on thin curved ridges and in the necks of funnels.
+    """
+    density = mixture.log_density(points)
+    excess = heights - np.median(heights - density)
+    found: list[Mixture] = []
+    while len(found) < most and (excess - density).max() > UNCOVERED:
+        worst = np.argmax(excess - density)
+        covariance = covariance_guess(
+            surface.values, points[worst], surface.kernel.count, widest=1.5
+        )
+        # Enough mass to cover the draw several times over, since it is seldom on the crest.
+        mass = excess[worst] + np.linalg.slogdet(covariance)[1] / 2 + 2
+        found.append(Mixture(np.clip([mass], -7.5, -4), points[worst][None], covariance[None]))
+        density = np.logaddexp(density, found[-1].log_density(points))
+        density[worst] = np.inf
+    return found
 
 
 def from_draws(

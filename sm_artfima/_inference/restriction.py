@@ -95,17 +95,22 @@ class Restriction:
         thetas = self.plain.thetas(self.plain.prior_scale(rows))
         return thetas if points.ndim == 2 else thetas[0]
 
-    def coordinates(self, theta: Array) -> Array:
-        """Return the point in the search's box that is nearest to a valid theta."""
-        on_prior_scale = theta.copy()
+    def on_prior_scale(self, theta: Array) -> Array:
+        """Convert theta; a polynomial with a root inside the unit circle gives NaN."""
+        values = theta.copy()
         for factor in self.spec.factors:
             if np.isnan(self.theta[factor.span]).all():
-                on_prior_scale[factor.span] = np.nan_to_num(factor.partials(theta))
-        u = on_prior_scale[self.positions]
-        u[self.kinds == Kind.BOUNDED_D] *= 2
-        bounded = np.isin(self.kinds, [Kind.PARTIAL, Kind.BOUNDED_D])
-        u[bounded] = np.arctanh(np.clip(u[bounded], -1 + 1e-12, 1 - 1e-12))
-        u[self.kinds == Kind.LAMBDA] = np.log(np.maximum(u[self.kinds == Kind.LAMBDA], 1e-300))
+                values[factor.span] = factor.partials(theta)
+        p = values[self.positions]
+        bounded, lam = self.kinds == Kind.BOUNDED_D, self.kinds == Kind.LAMBDA
+        p[bounded] = stretched(2 * p[bounded])
+        p[lam] = np.log(np.maximum(p[lam], 1e-300))
+        return p
+
+    def coordinates(self, theta: Array) -> Array:
+        """Return the point in the search's box that is nearest to theta."""
+        u, partial = np.nan_to_num(self.on_prior_scale(theta)), self.kinds == Kind.PARTIAL
+        u[partial] = stretched(u[partial])
         return np.clip(u, self.low, self.high)
 
     def params(self, beta: Array, theta: Array, sigma2: Array | float) -> Array:
@@ -147,6 +152,11 @@ class Restriction:
                 self.spec.validate(alone)
         kinds[-2:] = Kind.BOUNDED_D if self.theta[-1] == 0 else Kind.D, Kind.LAMBDA
         return kinds[self.positions]
+
+
+def stretched(x: Array) -> Array:
+    """Return the inverse of tanh, kept finite at the ends."""
+    return np.arctanh(np.clip(x, -1 + 1e-12, 1 - 1e-12))
 
 
 def _fixed_values(names: list[str], fixed: Mapping[str, float]) -> Array:

@@ -1,20 +1,22 @@
 """The two samplers: how each warms up, and how far it thins."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sm_artfima._inference.derivatives import covariance_guess
 from sm_artfima._inference.diagnostics import convergence
-from sm_artfima._inference.mixture import Mixture, from_draws
+from sm_artfima._inference.mixture import Mixture, from_draws, patches
 from sm_artfima._inference.runner import Runner
 from sm_artfima._kernels.chains import AdaptiveChain, MixtureChain
 from sm_artfima._kernels.surface import Posterior
 from sm_artfima._typing import Array
 
-MAX_THIN = 200
-MAX_ROUNDS = 6
-ROUND_DRAWS = 250  # kept from each warming chain in the first round
+MAX_THIN = 100
+MAX_ROUNDS, MAX_ATTEMPTS = 6, 6
+ROUND_DRAWS = 500  # kept from each warming chain in a round
+MAX_PATCHES, ROUND_PATCHES = 400, 60
 
 # Of the kept draws, the effective share to aim for and the least to accept.
 AIM, ENOUGH = 0.5, 0.3
@@ -58,67 +60,65 @@ class MixtureSampler:
     """Metropolis-Hastings with proposals from a mixture that is refitted during the warm-up.
 
     The proposals are fixed while the kept draws are made. If those then prove too dependent, they
-    become warm-up and the run is repeated with more thinning.
+    become warm-up and the run is repeated with more thinning. ``reported`` maps records to the
+    parameters on which that is judged.
     """
 
     def __init__(
-        self, surface: Posterior, first: Mixture, request: Request, runner: Runner
+        self,
+        surface: Posterior,
+        first: Mixture,
+        request: Request,
+        runner: Runner,
+        reported: Callable[[Array], Array],
     ) -> None:
         self.first, self.request, self.runner = first, request, runner
+        self.reported = reported
         best = first.means[np.argmax(surface.values(first.means))]
         self.chains = [MixtureChain(surface.copy(), best) for _ in range(max(request.chains, 4))]
         self.burn = 0
         self.history: list[Array] = []
         self.effective = 0.0
+        self.patches: list[Mixture] = []
         self._propose_from(first.flattened(0.7), 0.7)
 
     def run(self) -> Run:
         """Warm up and draw."""
-        request = self.request
-        cost = self._warm_up()
-        thin = request.thin or _thinning(cost)
-        chains = self.chains[: request.chains]
-        total = request.chains * request.draws
-        for attempts_left in (3, 2, 1, 0):
+        request, cost = self.request, self._warm_up()
+        thin = request.thin or min(_thinning(cost), 8)
+        chains, total = self.chains[: request.chains], request.chains * request.draws
+        enough = min(ENOUGH * total, max(1200, total / 10))
+        for attempt in range(1, MAX_ATTEMPTS + 1):
             points, records = self.runner.run(chains, request.draws, thin, "Sampling")
-            if request.thin or request.draws < 100 or not attempts_left or thin == MAX_THIN:
+            if request.thin or request.draws < 100 or attempt == MAX_ATTEMPTS:
                 break
-            effective, rhat = _mixing(records[..., :-1])
-            if effective >= ENOUGH * total and (rhat <= 1.008 or total < 2000):
+            effective, rhat = _mixing(self.reported(records))
+            if effective >= enough and (rhat <= 1.008 or total < 2000):
                 break
             self.burn += request.draws * thin
             self._learn(points, effective)
-            thin = min(MAX_THIN, max(thin + 1, min(3 * thin, _thinning(thin * total / effective))))
+            thin = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
+            thin = min(thin, MAX_THIN)
         return Run(records, _acceptance(chains), thin, self.burn)
 
     def _warm_up(self) -> float:
         """Refit the mixture while that pays; return the iterations per effective draw."""
-        request = self.request
-        draws, thin, cost = ROUND_DRAWS, 1, np.inf
-        rounds = MAX_ROUNDS
-        if request.burn is not None:
-            rounds = min(MAX_ROUNDS, -(-request.burn // ROUND_DRAWS))
-            if request.burn < 20:
-                return 4.0
-            draws = request.burn // rounds
+        burn, rounds, draws, thin, cost = self.request.burn, MAX_ROUNDS, ROUND_DRAWS, 1, 4.0
+        if burn is not None:
+            rounds = min(MAX_ROUNDS, -(-burn // ROUND_DRAWS)) if burn >= 20 else 0
+            draws = burn // max(rounds, 1)
         for done in range(1, rounds + 1):
             points, _ = self.runner.run(self.chains, draws, thin, "Warming up")
             self.burn += draws * thin
-            effective = _mixing(points)[0]
-            previous, cost = cost, thin * draws * len(self.chains) / effective
-            if request.burn is None:
-                if done > 1 and cost < 2.2 and self._landing_rate() > 0.6:
-                    break
-                to_come = cost * AIM * request.chains * request.draws / len(self.chains)
-                if (
-                    done > 2
-                    and (self.burn > to_come or cost > 0.85 * previous > 0)
-                    and self.effective > 600
-                ):
-                    self._learn(points, effective)
-                    break
-                draws, thin = min(2 * draws, 1000), int(np.clip(cost / 4, 1, 2 * thin + 2))
+            effective = _mixing(points[..., :-1])[0]
+            cost = thin * draws * len(self.chains) / effective
+            if burn is None and done > 1 and cost < 1 + 0.8 * done and self._landing_rate() > 0.6:
+                break
             self._learn(points, effective)
+            if burn is None:
+                if done > 2 and cost < 2 * done:
+                    break
+                thin = int(np.clip(cost / 3, 1, min(2 * thin, 8)))
         return cost
 
     def _learn(self, points: Array, effective: float) -> None:
@@ -127,7 +127,8 @@ class MixtureSampler:
         flat = points.reshape(-1, points.shape[-1])
         self.history = [*self.history[-1:], flat[:: max(1, len(flat) // 4000)]]
         self.effective = self.effective * (len(self.history) > 1) / 2 + effective
-        draws, dim = np.concatenate(self.history), flat.shape[1]
+        recent = np.concatenate(self.history)
+        draws, dim = recent[:, :-1], flat.shape[1] - 1
         wanted = 2 if landing > 0.7 else 6 if landing > 0.55 else 24
         size = int(np.clip(self.effective / (3 * dim + 6), 1, wanted))
         fitted = from_draws(draws, size, max(1.0, len(draws) / self.effective), self.runner.rng)
@@ -135,6 +136,12 @@ class MixtureSampler:
         mixture = fitted.flattened(0.9).join(
             self.first.flattened(0.6), 0.06 if landing > 0.55 else 0.15
         )
+        for patch in self.patches:
+            mixture = mixture.join(patch)
+        room = min(ROUND_PATCHES, MAX_PATCHES - len(self.patches))
+        for patch in patches(mixture, self.chains[0].surface.copy(), draws, recent[:, -1], room):
+            self.patches.append(patch)
+            mixture = mixture.join(patch)
         self._propose_from(mixture, 0.95 if landing > 0.55 else 0.8 if landing > 0.2 else 0.6)
 
     def _landing_rate(self) -> float:
@@ -155,7 +162,7 @@ def _thinning(cost: float) -> int:
 def _mixing(draws: Array) -> tuple[float, float]:
     """Return the worst effective sample size and R-hat."""
     bulk, tail, rhat = convergence(draws)
-    sizes = np.r_[bulk, 1.3 * tail]
+    sizes = np.r_[bulk, 1.15 * tail]
     if np.isnan(sizes).all():
         return 2.0, np.inf
     return max(2.0, float(np.nanmin(sizes))), float(np.nanmax(rhat))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sm_artfima._inference.priors import FLAT, Priors
-from sm_artfima._inference.restriction import Restriction
+from sm_artfima._inference.restriction import Restriction, stretched
 from sm_artfima._kernels.base import Kernel
 from sm_artfima._kernels.coordinates import Kind
 from sm_artfima._kernels.surface import Form, Posterior
@@ -67,7 +67,7 @@ class Target:
     def from_prior_scale(self, p: Array) -> Array:
         """Return the sampler's coordinates, with sigma2 at its estimate."""
         u, partial = p.copy(), self.restriction.kinds == Kind.PARTIAL
-        u[partial] = np.arctanh(np.clip(p[partial], -1 + 1e-12, 1 - 1e-12))
+        u[partial] = stretched(p[partial])
         if self.d_floor:
             u[-2] *= np.sqrt(self.d_floor + np.exp(-2 * np.exp(u[-1])))
         return np.r_[u, [0.0] * self.free_sigma2]
@@ -79,15 +79,15 @@ class Target:
         return thetas, records[:, n + 1 : -1], np.exp(records[:, n])
 
     def params(self, records: Array, rng: np.random.Generator | None = None) -> Array:
-        """Convert rows of records; ``rng`` draws a constant that the likelihood ignores."""
+        """Convert records along the last axis; ``rng`` draws a constant that the likelihood ignores."""
         r = self.restriction
-        thetas, beta, sigma2 = self.split(records)
+        thetas, beta, sigma2 = self.split(records.reshape(-1, records.shape[-1]))
         beta = r.with_constant(beta)
         if r.likelihood.first and rng is not None:
             unique, inverse = np.unique(thetas, axis=0, return_inverse=True)
             variance = sigma2 * r.mean_variances(unique)[inverse.ravel()]
             beta[:, 0] = np.sqrt(variance) * rng.standard_normal(len(beta))
-        return r.params(beta, thetas, sigma2)
+        return r.params(beta, thetas, sigma2).reshape(*records.shape[:-1], -1)
 
     def _coordinate_prior(self, i: int) -> tuple[float, float, int]:
         r, priors = self.restriction, self.priors
@@ -107,7 +107,7 @@ class Target:
             return prior.mean(), prior.std(), -1
         ends = prior.ppf([1e-15, 1 - 1e-15])
         if kind == Kind.BOUNDED_D:
-            ends = np.arctanh(np.clip(2 * ends, -1 + 1e-15, 1 - 1e-15))
+            ends = stretched(2 * ends)
         limit = 300.0 if kind is None else RANGES[kind]
         low, high = np.clip(ends, -limit, limit)
         if not low < high:

@@ -16,6 +16,8 @@ from sm_artfima._kernels.surface cimport Posterior
 cdef enum:
     DEGREES = 8  # of freedom, of each component of a mixture proposal
 
+MIXTURE_DEGREES = DEGREES
+
 cdef double TARGET_ACCEPTANCE = 0.234
 
 
@@ -61,13 +63,14 @@ cdef class Chain:
     def run(self, int thin, const double[:, ::1] normals):
         """Make one draw for each row of ``thin * width + n_beta`` normals.
 
-        Returns the draws' coordinates and their records (see ``Posterior.report``).
+        Returns the draws' coordinates followed by their log density, and their records (see
+        ``Posterior.report``).
         """
         cdef Py_ssize_t i, n_draws = normals.shape[0]
         cdef int j
         if normals.shape[1] != thin * self.width + self.surface.n_beta:
             raise ValueError("The normal deviates have the wrong shape.")
-        points = np.zeros((n_draws, self.n))
+        points = np.zeros((n_draws, self.n + 1))
         records = np.zeros((n_draws, self.surface.chart.dim + self.surface.n_beta + 2))
         cdef double[:, ::1] x = points, out = records
         with nogil:
@@ -77,6 +80,7 @@ cdef class Chain:
                         break
                     self.iterate(&normals[i, j * self.width])
                 memcpy(&x[i, 0], self.x.data(), self.n * sizeof(double))
+                x[i, self.n] = self.height
                 self.surface.report(self.x.data(), &normals[i, thin * self.width], &out[i, 0])
         self.surface.kernel.raise_pending()
         return points, records
@@ -148,7 +152,7 @@ cdef class MixtureChain(Chain):
             while k < last and pick > self.shares[k]:
                 pick -= self.shares[k]
                 k += 1
-            length = 1.8 / sqrt(self.n) * exp(0.6 * extra[3])
+            length = 1.3 / sqrt(self.n) * exp(0.9 * extra[3])
         for i in range(self.n):
             self.trial[i] = origin[i]
             for j in range(i + 1):

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "filter.hpp"
+#include "sweep.hpp"
 
 namespace sma {
 
@@ -20,8 +21,13 @@ template <class Real, class Job>
 bool attempt(const Structure& structure, const double* theta, double n_lags, double budget, Job& job) {
     Covariance<Real> cov(structure, theta, n_lags);
     if (!(cov.valid && job.amplification(cov) < budget)) return false;
-    if constexpr (std::is_same_v<Real, double>)
+    if constexpr (std::is_same_v<Real, double>) {
+#ifdef SMA_SWEEP
+        if (const Task* t = job.plain_moments(); t && t->n > cov.border)
+            return sweep(cov, t->series, t->n_series, t->n, t->stride, t->moments);
+#endif
         if (vector_level()) return run_avx2(cov, job);
+    }
     return job(cov);
 }
 
@@ -43,6 +49,7 @@ bool escalate(const Structure& structure, const double* theta, double n_lags, in
 
 struct FilterJob {
     const Task& task;
+    const Task* plain_moments() const { return task.only_moments_of_complete ? &task : nullptr; }
     template <class Real>
     double amplification(const Covariance<Real>& cov) const {
         double result = cov.amplification;
@@ -61,6 +68,7 @@ struct FilterJob {
 struct AutocovarianceJob {
     double* out;
     long long n;
+    const Task* plain_moments() const { return nullptr; }
     template <class Real>
     double amplification(const Covariance<Real>& cov) const {
         return 1e3 * double(cov.gamma[cov.space.n_modes]);

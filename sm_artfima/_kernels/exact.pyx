@@ -18,6 +18,7 @@ cdef extern from "exact.hpp" namespace "sma" nogil:
         double* variances
         double* future
         double* future_variances
+        bint only_moments_of_complete
 
     bint filter(const Structure& structure, const double* theta, const Task& task, int effort)
     bint run_autocovariance "sma::autocovariance" (
@@ -48,6 +49,7 @@ cdef class ExactKernel(Kernel):
         super().__init__(layout, len(series), count)
         self.series, self.difference, self.careful = series, difference, careful
         self.task = describe(series, difference)
+        self.task.only_moments_of_complete = count == self.task.n
 
     def copy(self):
         return ExactKernel(self.layout, self.series, self.difference, self.count, self.careful)

@@ -24,6 +24,7 @@ struct Task {
     double* variances = nullptr;  // their variances (n); infinite where there is no prediction
     double* future = nullptr;     // the generated values (n_series x horizon)
     double* future_variances = nullptr;
+    bool only_moments_of_complete = false;  // no gaps, levels, differencing or other outputs
 
     bool missing(long long t) const { return std::isnan(series[(n_series - 1) * stride + t]); }
 };
