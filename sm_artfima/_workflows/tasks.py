@@ -6,11 +6,13 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import cloudpickle
 import joblib
 from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
@@ -119,7 +121,6 @@ def attempt(task: Task) -> Outcome:
     return outcome
 
 
-@dataclass
 class _Job:
     """A task that carries its own data.
 
@@ -127,12 +128,28 @@ class _Job:
     What is inside the callable stays with the scheduler, which can run it again elsewhere.
     """
 
-    number: int
-    task: Task
+    def __init__(self, number: int, task: Task) -> None:
+        self.number, self.task = number, task
 
     def __call__(self) -> tuple[int, Outcome]:
         with isolated(), threadpool_limits(1):  # OpenMP and MKL keep a limit for each thread.
             return self.number, attempt(self.task)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The task is unpickled as it runs. If that fails on arrival, a Dask worker shuts down.
+        try:
+            task = partial(_unpickle_and_run, cloudpickle.dumps(self.task))
+        except Exception as error:
+            task = partial(_fail, f"It cannot be sent to a worker ({error}). Use n_jobs=1.")
+        return _Job, (self.number, task)
+
+
+def _unpickle_and_run(task: bytes) -> Any:
+    return cloudpickle.loads(task)()
+
+
+def _fail(reason: str) -> None:
+    raise TypeError(reason)
 
 
 def seeds(rng: Seed, count: int) -> list[int]:
@@ -151,11 +168,39 @@ def worker_count(n_jobs: int | None) -> int:
 
 
 def _dispatch(jobs: Sequence[_Job], n_jobs: int) -> Iterator[tuple[int, Outcome]]:
-    streams = get_active_backend()[0].supports_return_generator
-    parallel = joblib.Parallel(
-        n_jobs, return_as="generator_unordered" if streams else "list", batch_size=1
-    )
-    return parallel(joblib.delayed(job)() for job in jobs)
+    backend = get_active_backend()[0]
+    order = "generator_unordered" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(n_jobs, return_as=order, batch_size=1)
+    on_dask = type(backend).__name__ == "DaskDistributedBackend"
+    with _reporting_lost_jobs(backend) if on_dask else nullcontext():
+        yield from parallel(joblib.delayed(job)() for job in jobs)
+
+
+@contextmanager
+def _reporting_lost_jobs(backend: Any) -> Iterator[None]:
+    """Turn a job that Dask gives up on into a failed outcome.
+
+    Dask does so when a job keeps killing its workers. joblib's backend then never calls back, and
+    would wait for ever.
+    """
+    name = "submit" if "submit" in vars(type(backend)) else "apply_async"  # before joblib 1.5
+    original = getattr(backend, name)
+
+    def submit(batch: Any, callback: Callable[[Any], None]) -> Future:
+        def report(future: Future) -> None:
+            if (error := future.exception()) is not None:
+                outcome = Outcome(error=f"{type(error).__name__}: {error}")
+                callback([(job.number, outcome) for job, _, _ in batch.items])
+
+        future = original(batch, callback)
+        future.add_done_callback(report)
+        return future
+
+    setattr(backend, name, submit)
+    try:
+        yield
+    finally:
+        setattr(backend, name, original)
 
 
 def _survive(jobs: Sequence[_Job], n_jobs: int) -> Iterator[tuple[int, Outcome]]:

@@ -1,0 +1,142 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+from statsmodels.tsa.seasonal import MSTL
+
+from sm_artfima import ARMA, DataWarning, SeasonalAdjustment
+
+pytestmark = pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+
+
+def carried(found, name, steps):
+    """The trend's last value plus each season's last cycle."""
+    cycles = [np.resize(s[name].iloc[-period:], steps) for period, s in found.seasonal.items()]
+    return found.trend[name].iloc[-1] + sum(cycles)
+
+
+def test_it_is_statsmodels_mstl(seasonal):
+    # Spans this short are evaluated at every row, as MSTL's are by default.
+    found = SeasonalAdjustment((5, 4), 0.5, windows=9).fit(seasonal["y"])
+    options = {"seasonal_deg": 0, "inner_iter": 2, "outer_iter": 0}
+    values = special.boxcox(seasonal["y"].to_numpy(), 0.5)
+    expected = MSTL(values, periods=(4, 5), windows=(9, 9), stl_kwargs=options).fit()
+    assert_allclose(found.remainder["y"], expected.resid, atol=1e-10)
+    assert_allclose(found.trend["y"], expected.trend, atol=1e-10)
+
+
+def test_victoria_matches_the_mstl_of_r(reference_data):
+    demand = reference_data("vic_elec")["demand"]
+    found = SeasonalAdjustment((48, 336, 17532), boxcox=0, standardize=True).fit(demand)
+    expected = reference_data("vic_elec_remainder")["demand"]
+    assert_allclose(found.remainder["demand"], expected, atol=1e-6)
+
+
+def test_the_parts_add_up_and_calendar_columns_pass_through(seasonal):
+    seasonal = seasonal.assign(t=np.arange(300), hour=seasonal.index.hour)
+    before = seasonal.copy()
+    found = SeasonalAdjustment((6, 24), {"y": 0.5}, standardize=True).fit(seasonal)
+    found = pickle.loads(pickle.dumps(found))
+    assert found.boxcox == {"y": 0.5, "x": None}
+    total = found.trend + sum(found.seasonal.values())
+    total += found.remainder[["y", "x"]] * pd.Series(found.scale)
+    assert_allclose(total["y"], special.boxcox(seasonal["y"], 0.5))
+    assert_allclose(total["x"], seasonal["x"])
+    assert_allclose(found.remainder[["y", "x"]].std(), 1)
+    assert found.remainder.iloc[:, 2:].equals(seasonal.iloc[:, 2:])
+    assert seasonal.equals(before)
+
+
+def test_without_detrending_the_trend_stays_in_the_remainder(seasonal):
+    kept = SeasonalAdjustment(24, 0, detrend=False).fit(seasonal)
+    removed = SeasonalAdjustment(24, 0).fit(seasonal)
+    assert_allclose(kept.remainder["y"], removed.remainder["y"] + removed.trend["y"])
+
+
+@pytest.mark.parametrize("power", [0.0, 0.5, 1.0])
+def test_auto_finds_the_power_that_steadies_the_variance(power):
+    t = np.arange(2400)
+    low, high = special.boxcox(np.array([50.0, 1000.0]), power)
+    wiggle = np.sin(2 * np.pi * t / 12) + np.random.default_rng(0).normal(0, 0.2, len(t))
+    y = special.inv_boxcox(low + (high - low) * (t / len(t) + 0.01 * wiggle), power)
+    assert SeasonalAdjustment(12).fit(y).boxcox["y"] == pytest.approx(power, abs=0.03)
+
+
+def test_gaps_stay_gaps_and_do_not_flatten_the_season(seasonal):
+    adjust = SeasonalAdjustment((6, 24), 0)
+    whole = adjust.fit(seasonal).remainder["y"]
+    seasonal.iloc[100:130, 0] = np.nan
+    gapped = adjust.fit(seasonal).remainder["y"]
+    assert gapped.isna().equals(seasonal["y"].isna())
+    assert (gapped - whole).std() < 0.3 * whole.std()
+
+
+def test_a_forecast_in_original_units_is_lognormal(seasonal):
+    train, test = seasonal.iloc[:270], seasonal.iloc[270:]
+    found = SeasonalAdjustment((6, 24), 0, standardize=True).fit(train)
+    fit = ARMA.from_formula("y ~ x + holiday", found.remainder, order=(1, 0)).fit()
+    forecast = found.get_forecast(fit, 30, exog=seasonal.iloc[::-1])  # matched by date
+
+    future = test.assign(x=(np.log(test["x"]) - carried(found, "x", 30)) / found.scale["x"])
+    inner, scale = fit.get_forecast(30, future), found.scale["y"]
+    median = np.exp(carried(found, "y", 30) + scale * inner.predicted_mean)
+    expected = stats.lognorm(scale * inner.se_mean, scale=median)
+    table = forecast.summary_frame(alpha=0.2)
+    assert table.index.equals(test.index)
+    assert_allclose(table.T, [expected.mean(), expected.std(), *expected.interval(0.8)])
+    assert_allclose(forecast.logpdf(test["y"]), expected.logpdf(test["y"]))
+    assert np.abs(forecast.predicted_mean / test["y"] - 1).mean() < 0.12
+
+
+def test_posterior_samples_come_in_original_units(seasonal):
+    found = SeasonalAdjustment((6, 24), 0).fit(seasonal["y"])
+    posterior = ARMA(found.remainder["y"], order=(1, 0)).fit_mcmc(200, 2, rng=0)
+    forecast = found.get_forecast(posterior, 3)
+    assert_allclose(np.log(forecast.samples), forecast.remainder.samples + carried(found, "y", 3))
+    error = forecast.samples.mean() - forecast.predicted_mean
+    assert (np.abs(error) < 4 * forecast.se_mean / np.sqrt(400)).all()
+
+
+def test_a_fit_to_early_rows_gets_the_components_that_followed(seasonal):
+    found = SeasonalAdjustment(24, None).fit(seasonal["y"])
+    fit = ARMA(found.remainder["y"].iloc[10:290], order=(1, 0)).fit()
+    components = (seasonal["y"] - found.remainder["y"]).iloc[290:295]
+    assert_allclose(found.get_forecast(fit, 5).predicted_mean, fit.forecast(5) + components)
+
+
+def test_a_fit_to_anything_else_is_refused(seasonal):
+    found = SeasonalAdjustment(24, 0).fit(seasonal)
+    with pytest.raises(ValueError, match="not a column of this decomposition's remainder"):
+        found.get_forecast(ARMA(seasonal["y"]).fit())
+    unnamed = ARMA(found.remainder["y"], found.remainder["x"].to_numpy()).fit()
+    with pytest.raises(ValueError, match="regressors have no names"):
+        found.get_forecast(unnamed, 1, [20.0])
+
+
+@pytest.mark.parametrize(
+    ("options", "change", "message"),
+    [
+        ({}, {"x": lambda f: f["x"] - 20}, "'x' is -.* needs positive values.*'x': None"),
+        ({}, {"x": lambda f: f["x"].where(f["x"] < 30, np.inf)}, "'x' is infinite"),
+        ({}, {"x": lambda f: f["x"].where(f["x"] > 30)}, "'x' is mostly missing"),
+        ({"columns": "t"}, {"t": np.arange(1, 301)}, "'t' is all trend and season"),
+        ({"columns": "city"}, {"city": "Perth"}, "'city' is not numeric"),
+        ({"boxcox": {"z": 0}}, {}, "no column 'z'"),
+        ({"boxcox": -1}, {}, "power from 0"),
+        ({"periods": 150}, {}, "more than two full cycles"),
+        ({"periods": 24.5}, {}, "whole number"),
+        ({"periods": (6, 6)}, {}, "different periods"),
+        ({"windows": 4}, {}, "odd number"),
+    ],
+)
+def test_plain_errors(seasonal, options, change, message):
+    with pytest.raises(ValueError, match=message):
+        SeasonalAdjustment(**{"periods": 24, **options}).fit(seasonal.assign(**change))
+
+
+def test_skipped_dates_give_a_warning(seasonal):
+    with pytest.warns(DataWarning, match="gap"):
+        SeasonalAdjustment(24).fit(seasonal.drop(seasonal.index[50]))
