@@ -57,7 +57,7 @@ def plot_posterior(
         ax.plot([lower, upper], [0, 0], color="k", linewidth=4, solid_capstyle="butt")
         ax.axvline(median, color="k", linewidth=0.8)
         ax.set(xlim=edges[[0, -1]], yticks=[])
-        ax.locator_params(axis="x", nbins=4)
+        ax.locator_params(axis="x", nbins=3)
         ax.set_title(_label(name), fontsize="medium", parse_math=False)
     return fig
 
@@ -77,6 +77,7 @@ def _panels(
         raise ValueError(f"names must be among the sampled parameters {free}, not {names!r}.")
     columns = min(len(chosen), max(columns, int(np.sqrt(len(chosen) / 2))))
     rows = -(-len(chosen) // columns)
+    columns = -(-len(chosen) // rows)
     figsize = figsize or (size[0] * columns, size[1] * rows + 0.4)
     fig, axes = canvas.panels(len(chosen), columns, fig, figsize)
     return fig, list(zip(chosen, axes, strict=True))

@@ -30,7 +30,7 @@ def plot_acf(results: Any, lags: int | None = None, ax: Axes | None = None) -> F
             "The gaps leave no differenced errors to correlate. Use plot_diagnostics instead."
         )
     lags = lag_count(results, lags, errors.size, default=int(2 * np.sqrt(errors.size)))
-    steps = np.arange(lags + 1)
+    steps = np.arange(lags + 1.0)
     process, label = results.process, fitted.process_label(results)
     acov = process.acovf(errors.size)
 

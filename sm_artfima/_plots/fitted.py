@@ -21,10 +21,8 @@ def stationary_errors(results: Any) -> Array:
     polynomial = results.model._spec.difference_polynomial
     lost = polynomial.size - 1
     # A convolution would spread each NaN over a whole season, through the zero coefficients.
-    return sum(
-        polynomial[lag] * errors[lost - lag : errors.size - lag]
-        for lag in np.flatnonzero(polynomial)
-    )
+    lags = np.flatnonzero(polynomial)
+    return polynomial[lags] @ np.array([errors[lost - lag : errors.size - lag] for lag in lags])
 
 
 def errors_label(results: Any) -> str:

@@ -29,6 +29,7 @@ def plot_spectrum(results: Any, alpha: float = 0.05, ax: Axes | None = None) -> 
     process, label = results.process, fitted.process_label(results)
     omega, ordinates, name = _periodogram(results, process)
     grid = _frequency_grid(omega, results.model._spec.seasons)
+    band: Array | None
     if fitted.is_posterior(results):
         curves = [draw.spectral_density(grid) for draw in fitted.drawn_processes(results)]
         band, kind = np.quantile(curves, [alpha / 2, 1 - alpha / 2], axis=0), "credible"
@@ -38,7 +39,8 @@ def plot_spectrum(results: Any, alpha: float = 0.05, ax: Axes | None = None) -> 
     fig, ax = axes(ax)
     size = 2 if omega.size > 2000 else 4
     ax.loglog(omega, ordinates, ".", color="0.7", ms=size, label=name, rasterized=True, zorder=1)
-    ax.plot(grid, process.spectral_density(grid), color=FIT, linewidth=1.2, label=label)
+    density = process.spectral_density(grid)
+    ax.plot(grid, density, color=FIT, linewidth=1.2, label=label)
     ax.plot(*_band_averages(omega, ordinates), "o", color=DATA, ms=3, label="Local averages")
     if band is not None:
         text = f"{100 * (1 - alpha):g}% {kind} band"
@@ -48,7 +50,7 @@ def plot_spectrum(results: Any, alpha: float = 0.05, ax: Axes | None = None) -> 
         xlabel="Frequency ω (radians per observation)",
         ylabel="Power",
     )
-    ax.legend(loc="lower left")
+    ax.legend(loc="lower left" if density[0] > np.median(density) else "upper left")
     return fig
 
 
@@ -83,7 +85,9 @@ def _periodogram(results: Any, process: ARTFIMAProcess) -> tuple[Array, Array, s
         colour, name = process.spectral_density(omega), "Prewhitened periodogram"
     else:
         window = signal.windows.tukey(n, taper or 0)
-        colour, name = 1 / (2 * np.pi), "Tapered periodogram" if taper else "Periodogram"
+        colour, name = np.full(omega.size, 0.5 / np.pi), "Periodogram"
+        if taper:
+            name = "Tapered periodogram"
     transform = np.fft.rfft(window * np.nan_to_num(series - np.nanmean(series)))
     return omega, colour * np.abs(transform[1 : omega.size + 1]) ** 2 / (window @ window), name
 
