@@ -11,6 +11,7 @@ import pandas as pd
 
 from sm_artfima._arguments import one_of, whole_number
 from sm_artfima._data import ModelData
+from sm_artfima._exceptions import DataWarning
 from sm_artfima._models import BaseModel
 from sm_artfima._typing import Seed
 from sm_artfima._workflows import tasks
@@ -21,6 +22,7 @@ from sm_artfima._workflows.holdout import Holdout
 from sm_artfima._workflows.origins import Plan
 from sm_artfima._workflows.seasonal import SeasonalAdjustment
 
+_THINNING = 4  # A draw costs far less to make than to forecast from.
 _MAX_COMPONENTS = 200_000_000  # origins x horizon x draws, at 16 bytes each
 
 
@@ -67,7 +69,8 @@ def backtest(
     window : {"sliding", "expanding"}
         Whether the window keeps its length or its first row.
     draws : int
-        The posterior draws in each forecast, from all chains together.
+        The posterior draws in each forecast. They are spaced evenly through four times as many,
+        unless ``fit_kwargs`` sets the length of the chains.
     adjust : SeasonalAdjustment, optional
         Applied to each window alone. Forecasts and scores are in the original units.
     fit_kwargs : dict, optional
@@ -96,7 +99,7 @@ def backtest(
     whole_number(kept, "n_test * horizon * draws", high=_MAX_COMPONENTS)
     if method == "mcmc":
         chains = whole_number(fitter.options.get("chains", 4), "chains", 1)
-        fitter = fitter.with_defaults(chains=chains, draws=-(-draws // chains))
+        fitter = fitter.with_defaults(chains=chains, draws=-(-_THINNING * draws // chains))
     if adjust is not None:
         _check_adjustment(adjust, model._data)
 
@@ -109,7 +112,7 @@ def backtest(
     done = {i: outcome.value for i, outcome in enumerate(outcomes) if not outcome.error}
     fits = {i: result.params for i, result in done.items() if result.params is not None}
     return BacktestResults(
-        model._spec.label if name is None else name,
+        model._spec.label + ", adjusted" * (adjust is not None) if name is None else name,
         holdout,
         {i: result.scored for i, result in done.items()},
         {i: outcome.error for i, outcome in enumerate(outcomes) if outcome.error},
@@ -180,5 +183,7 @@ def _run(
         else:
             followers[origin] = partial(plan.reuse, origin, learnt)
     reused = tasks.run_tasks(list(followers.values()), n_jobs, progress, "forecast")
+    for outcome in reused:  # Its remarks on the index were made when the model was built.
+        outcome.notices = [notice for notice in outcome.notices if notice[0] is not DataWarning]
     outcomes.update(zip(followers, reused, strict=True))
     return [outcomes[origin] for origin in range(count)]

@@ -12,6 +12,27 @@ _SWEEPS = 2
 _REFILLS = 2
 
 
+def decompose(
+    values: Array, periods: Sequence[int], windows: Sequence[int], robust: bool, margin: int
+) -> tuple[Array, Array]:
+    """Run `mstl`, but carry the seasons over the last ``margin`` rows rather than fit them.
+
+    A fitted season takes in a share of each row's own anomaly, and a repeated one cannot, so the
+    remainder jumps where the two meet. The margin moves that jump away from the forecast origin.
+    """
+    if not margin:
+        return mstl(values, periods, windows, robust)
+    _, fitted = mstl(values[:-margin], periods, windows, robust)
+    seasons = np.array(
+        [
+            np.r_[season, np.resize(season[-period:], margin)]
+            for period, season in zip(periods, fitted, strict=True)
+        ]
+    )
+    filled = fill_gaps(values - seasons.sum(axis=0)) + seasons[-1]
+    return _stl(filled, periods[-1], windows[-1], robust)[0], seasons
+
+
 def mstl(
     values: Array, periods: Sequence[int], windows: Sequence[int], robust: bool
 ) -> tuple[Array, Array]:

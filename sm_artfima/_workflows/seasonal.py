@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numbers
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from statsmodels.base.transform import BoxCox
@@ -16,7 +18,7 @@ from sm_artfima._data.timeline import Timeline
 from sm_artfima._exceptions import DataWarning
 from sm_artfima._typing import Array
 from sm_artfima._workflows.decomposition import Decomposition, Parts, column_values
-from sm_artfima._workflows.mstl import fill_gaps, mstl
+from sm_artfima._workflows.mstl import decompose, fill_gaps
 from sm_artfima._workflows.units import Units
 
 Power = float | str | None
@@ -42,6 +44,11 @@ class SeasonalAdjustment:
     windows : int or list of int, optional
         For each period, the odd number of cycles over which its season is smoothed. By default
         11, 15, 19 and so on, from the shortest period up.
+    margin : int, optional
+        The last rows, over which the seasons are carried forward rather than fitted; by default
+        half the shortest period. With 0 the result is plain MSTL, which suits a series that is
+        not to be forecast beyond its end. Fitted seasons take in part of each row's own anomaly,
+        so without a margin the first forecast jumps by that part.
     detrend : bool
         If false, only the seasons are removed, and the model forecasts the trend along with the
         remainder. Intervals then allow for the trend's movement, which otherwise they do not.
@@ -49,6 +56,10 @@ class SeasonalAdjustment:
         Whether to divide each remainder by its standard deviation.
     robust : bool
         Whether outliers are given less weight. It takes about eight times as long.
+    memory : str or Path, optional
+        A folder in which to keep each column's components, keyed by its values. Backtests of
+        several models on the same data then decompose each window once. It holds pickles, so
+        others must not be able to write to it, and it is never emptied.
     """
 
     def __init__(
@@ -58,9 +69,11 @@ class SeasonalAdjustment:
         *,
         columns: Sequence[Hashable] | None = None,
         windows: int | Sequence[int] | None = None,
+        margin: int | None = None,
         detrend: bool = True,
         standardize: bool = False,
         robust: bool = False,
+        memory: str | os.PathLike[str] | None = None,
     ) -> None:
         self.periods, self.windows = _periods_and_windows(periods, windows)
         self.boxcox: Power | dict[Any, Power] = (
@@ -69,7 +82,9 @@ class SeasonalAdjustment:
             else _power(boxcox)
         )
         self.columns = None if columns is None else _listed(columns)
+        self.margin = self.periods[0] // 2 if margin is None else whole_number(margin, "margin")
         self.detrend, self.standardize, self.robust = detrend, standardize, robust
+        self.memory = None if memory is None else os.path.abspath(memory)
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
@@ -92,10 +107,11 @@ class SeasonalAdjustment:
 
     def _fit(self, frame: pd.DataFrame, like: Mapping[Any, Units] | None = None) -> Decomposition:
         """Decompose ``frame``, with the columns, powers and scales of ``like`` if it is given."""
-        if len(frame) <= 2 * self.periods[-1]:
+        if len(frame) - self.margin <= 2 * self.periods[-1]:
             raise ValueError(
-                f"The period {self.periods[-1]:,} needs more than two full cycles, and there are "
-                f"{len(frame):,} rows. Leave it out, or use fourier() terms in the formula."
+                f"The period {self.periods[-1]:,} needs more than two full cycles before the "
+                f"margin of {self.margin:,}, and there are {len(frame):,} rows. Leave it out, or "
+                "use fourier() terms in the formula."
             )
         names = self._chosen(frame) if like is None else list(like)
         parts = {name: self._split(frame, name, like[name] if like else None) for name in names}
@@ -142,7 +158,8 @@ class SeasonalAdjustment:
         if isinstance(power, str):
             power = _guerrero(values, self.periods[0])
         values = Units(power).to_remainder(values)
-        trend, seasons = mstl(values, self.periods, self.windows, self.robust)
+        cached = joblib.Memory(self.memory, verbose=0).cache(decompose)
+        trend, seasons = cached(values, self.periods, self.windows, self.robust, self.margin)
         if not self.detrend:
             trend = np.zeros(len(values))
         spread = float(np.nanstd(values - trend - seasons.sum(axis=0), ddof=1))

@@ -27,6 +27,7 @@ Task = Callable[[], Any]
 Notice = tuple[type[Warning], str]
 
 _QUIET_SECONDS = 3.0
+_ENDS = 5  # the words at each end of a warning by which it is known
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 _CRASH = "the worker process died, perhaps for lack of memory"
 
@@ -272,12 +273,13 @@ def report_failures(outcomes: Mapping[Any, Outcome], plural: str, where: str) ->
 def report_warnings(outcomes: Mapping[Any, Outcome], plural: str) -> list[str]:
     """Give each of the tasks' warnings once, and return their text.
 
-    Warnings that differ only in their numbers count as the same.
+    Warnings that begin and end alike count as one: they differ in figures or in parameters.
     """
     groups: dict[Notice, dict[Any, str]] = {}
     for label, outcome in outcomes.items():
         for category, text in outcome.notices:
-            pattern = re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "#", text)
+            words = re.sub(r"[-+]?\d[\d.,]*(e[-+]?\d+)?", "#", text).split()
+            pattern = " ".join(words[:_ENDS] + words[-_ENDS:])
             groups.setdefault((category, pattern), {}).setdefault(label, text)
     messages = []
     for (category, _), texts in groups.items():

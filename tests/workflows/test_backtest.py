@@ -72,10 +72,10 @@ def test_plug_in_scores_match_a_dense_calculation(daily, window, refit, every):
 def test_posterior_scores_are_those_of_the_mixture_over_draws(daily):
     y = daily["y"].to_numpy()[:30]  # So short that the draws differ widely.
     result = run(ARMA(y, order=(1, 0)), 3, 3, "mcmc", refit=False, draws=40, rng=5)
-    posterior = ARMA(y[:27], order=(1, 0)).fit_mcmc(10, 4, rng=tasks.seeds(5, 3)[0])
+    posterior = ARMA(y[:27], order=(1, 0)).fit_mcmc(40, 4, rng=tasks.seeds(5, 3)[0])
     parts = [
         conditional(arma_acovf([1, -phi], [1], 29, sigma2), y[1:28], np.full(29, const))
-        for const, phi, sigma2 in posterior.draws.to_numpy()
+        for const, phi, sigma2 in posterior.draws.to_numpy()[::4]
     ]
     mean, sd = np.transpose(parts, (1, 2, 0))
     second = result.forecasts.loc[27]
@@ -106,7 +106,9 @@ def test_without_a_refit_transforms_and_phases_stay_as_learnt(daily):
     with pytest.warns(UserWarning, match="neither dates"):
         learnt = ARMA.from_formula("y ~ standardize(x) + fourier(7, 1)", daily, order=(1, 0))
         plain = ARMA.from_formula(f"y ~ x + {waves}", daily, order=(1, 0))
-    assert_allclose(run(learnt, refit=False).scores, run(plain, refit=False).scores, rtol=1e-5)
+    result = run(learnt, refit=False)
+    assert_allclose(result.scores, run(plain, refit=False).scores, rtol=1e-5)
+    assert result.warnings == []
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
 
 
 @pytest.fixture(scope="module")
-def client():
+def connection():
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
         n_workers=2,
@@ -27,6 +27,13 @@ def client():
     )
     with cluster, distributed.Client(cluster) as client:
         yield client
+
+
+@pytest.fixture
+def client(connection):
+    """The cluster with both workers up. Left with one thread, joblib would run tasks here."""
+    connection.wait_for_workers(2, timeout=120)
+    return connection
 
 
 def tables(daily, n_jobs):
@@ -103,7 +110,6 @@ def test_a_task_that_dask_gives_up_on_is_a_failure(client):
         if os.getpid() != parent:
             os._exit(1)
 
-    client.wait_for_workers(2, timeout=60)
     client.cluster.scheduler.allowed_failures = 0
     try:
         with joblib.parallel_config(backend="dask"):

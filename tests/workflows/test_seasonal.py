@@ -20,7 +20,7 @@ def carried(found, name, steps):
 
 def test_it_is_statsmodels_mstl(seasonal):
     # Spans this short are evaluated at every row, as MSTL's are by default.
-    found = SeasonalAdjustment((5, 4), 0.5, windows=9).fit(seasonal["y"])
+    found = SeasonalAdjustment((5, 4), 0.5, windows=9, margin=0).fit(seasonal["y"])
     options = {"seasonal_deg": 0, "inner_iter": 2, "outer_iter": 0}
     values = special.boxcox(seasonal["y"].to_numpy(), 0.5)
     expected = MSTL(values, periods=(4, 5), windows=(9, 9), stl_kwargs=options).fit()
@@ -30,7 +30,7 @@ def test_it_is_statsmodels_mstl(seasonal):
 
 def test_victoria_matches_the_mstl_of_r(reference_data):
     demand = reference_data("vic_elec")["demand"]
-    found = SeasonalAdjustment((48, 336, 17532), boxcox=0, standardize=True).fit(demand)
+    found = SeasonalAdjustment((48, 336, 17532), 0, margin=0, standardize=True).fit(demand)
     expected = reference_data("vic_elec_remainder")["demand"]
     assert_allclose(found.remainder["demand"], expected, atol=1e-6)
 
@@ -48,6 +48,29 @@ def test_the_parts_add_up_and_calendar_columns_pass_through(seasonal):
     assert_allclose(found.remainder[["y", "x"]].std(), 1)
     assert found.remainder.iloc[:, 2:].equals(seasonal.iloc[:, 2:])
     assert seasonal.equals(before)
+
+
+def test_memory_serves_the_same_values_and_no_others(seasonal, tmp_path, monkeypatch):
+    adjust = SeasonalAdjustment(24, memory=tmp_path)
+    expected = SeasonalAdjustment(24).fit(seasonal).remainder
+    assert adjust.fit(seasonal).remainder.equals(expected)
+    monkeypatch.setattr("sm_artfima._workflows.mstl.STL", None)
+    assert adjust.fit(seasonal).remainder.equals(expected)
+    with pytest.raises(TypeError, match="not callable"):
+        adjust.fit(seasonal.iloc[1:])
+
+
+def test_the_margin_keeps_an_anomaly_out_of_the_seasons():
+    t = np.arange(3 * 168 + 50)
+    pattern = np.sin(2 * np.pi * t / 24) + np.cos(2 * np.pi * t / 168)
+    y = pattern + np.random.default_rng(0).normal(0, 0.01, len(t))
+    y[-9:] += 1  # It starts six rows before the window ends, and lasts.
+
+    def jump(margin):
+        found = SeasonalAdjustment((24, 168), None, margin=margin).fit(y[:-3])
+        return abs(y[-3] - carried(found, "y", 1)[0] - found.remainder["y"].iloc[-1])
+
+    assert jump(None) < 0.05 and jump(0) > 0.2
 
 
 def test_without_detrending_the_trend_stays_in_the_remainder(seasonal):
