@@ -82,7 +82,7 @@ class Peak:
     def covariance(self, cov_type: str) -> Array:
         """Return the covariance of ``params``; the rows of fixed parameters are zero."""
         r, first = self.restriction, self.restriction.likelihood.first
-        middle = np.eye(self.axes.shape[1])
+        middle: Array = np.eye(self.axes.shape[1])
         if cov_type != "oim":
             thetas = np.where(np.isfinite(self.thetas), self.thetas, self.theta)
             beta = r.with_constant(self.beta)

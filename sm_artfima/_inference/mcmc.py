@@ -14,7 +14,7 @@ from sm_artfima._inference.mixture import Mixture, from_peaks, laplace, peak
 from sm_artfima._inference.priors import Priors
 from sm_artfima._inference.problem import Problem
 from sm_artfima._inference.restriction import Restriction
-from sm_artfima._inference.routing import TOLERANCE, Router
+from sm_artfima._inference.routing import TOLERANCE, Route, Router, agree
 from sm_artfima._inference.runner import Runner
 from sm_artfima._inference.search import find_modes
 from sm_artfima._inference.target import Target
@@ -91,13 +91,12 @@ def sample_posterior(
         for route in router.routes(fast if shortcut else None, first):
             mixture = first if fast is None else _recentred(target, route.kernel, first)
             summit = _summit(target, route.kernel, mixture, starts[0] if fast is None else None)
-            run = _draw(target, route.kernel, sampler, mixture, summit, request, runner)
-            records = run.records.reshape(-1, run.records.shape[-1])
-            errors = router.errors(route.kernel, records) if route.is_stand_in else np.zeros(1)
-            if errors.std() <= TOLERANCE:
+            run = _draw(router, route, sampler, mixture, summit, request, runner)
+            errors = router.errors(route, run.records)
+            if agree(errors):
                 break
 
-    shape = run.records.shape[:2]
+    shape, records = run.records.shape[:2], run.records.reshape(-1, run.records.shape[-1])
     params = target.params(run.records, random)
     loglike = (records[:, -1] + errors.mean() + r.shift).reshape(shape)
     llf = _plug_in(target, records) + r.shift
@@ -172,21 +171,24 @@ def _summit(target: Target, kernel: Kernel, mixture: Mixture, extra: Array | Non
 
 
 def _draw(
-    target: Target,
-    kernel: Kernel,
+    router: Router,
+    route: Route,
     sampler: str,
     mixture: Mixture,
     summit: Array,
     request: samplers.Request,
     runner: Runner,
 ) -> samplers.Run:
+    target, kernel = router.target, route.kernel
     surface = target.surface(kernel)
     if not surface.dim:  # only beta is free, and its posterior is normal
         normals = runner.rng.standard_normal((request.chains * request.draws, surface.n_beta))
         records = np.array([surface.describe(np.empty(0), row) for row in normals])
         return samplers.Run(records.reshape(request.chains, request.draws, -1), 1.0, 1, 0)
     if sampler == "auto":
-        return samplers.MixtureSampler(surface, mixture, request, runner, target.params).run()
+        return samplers.MixtureSampler(surface, mixture, request, runner).run(
+            target.params, lambda records: agree(router.errors(route, records))
+        )
     start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
     return samplers.adaptive(target.surface(kernel, Form.JOINT), start, request, runner)
 
@@ -235,7 +237,7 @@ def _warnings(r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float
     if not p_d >= 0:
         messages.append(
             f"p_D is negative ({p_d:.3g}): the posterior mean lies off a ridge or between modes, "
-            "so the DIC is too low and cannot be trusted. Compare by mean_deviance + p_v, or by AIC."
+            "so the DIC is too low. Compare by mean_deviance + p_v, or by AIC."
         )
     if r.index(Kind.BOUNDED_D) is not None:
         d = params[..., r.problem.names.index("d")]

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
+from sm_artfima._inference.calibration import calibrate
 from sm_artfima._inference.mixture import Mixture
 from sm_artfima._inference.target import Target
 from sm_artfima._inference.threads import moments_in_parallel
@@ -25,22 +25,20 @@ HOPELESS = 100.0  # in deviance above the best
 
 
 @dataclass(frozen=True)
-class Correction:
-    """A quadratic in whitened theta, fitted to the exact moments less the stand-in's."""
-
-    centre: Array
-    whitening: Array
-    coefficients: Array
-    radius: float
-
-
-@dataclass(frozen=True)
 class Route:
     """A kernel to sample with, and whether it must be checked against the exact likelihood."""
 
     name: str
     kernel: Kernel
     is_stand_in: bool = False
+
+
+def agree(errors: Array, share: float = 1.0) -> bool:
+    """Whether errors in the log-likelihood are within a share of the tolerance.
+
+    Their mean matters as well, since a route evaluates some points exactly and others not.
+    """
+    return bool(max(errors.std(), abs(errors.mean()) / 2) <= share * TOLERANCE)
 
 
 class Router:
@@ -52,75 +50,57 @@ class Router:
 
     def routes(self, fast: Kernel | None, mixture: Mixture) -> Iterator[Route]:
         """Yield each route that passes a pilot check, and last the one that needs none."""
-        exact = self.likelihood.quick_kernel()
+        r, exact = self.target.restriction, self.likelihood.quick_kernel()
         if fast is not None:
-            records = self._pilot(fast, mixture)
+            records = self._pilot(fast, mixture, 400)
             thetas = self.target.split(records)[0]
-            min_rate = DECAY_TIMES / self.likelihood.design.length
+            hopeless = HOPELESS + min(
+                m[0] + fast.count * np.log(sum_of_squares(m, best_beta(m)))
+                for m in fast.moments(thetas[::40].copy())
+            )
+            min_rate = DECAY_TIMES / r.design.length
             trusted = fast.layout.decay_rates(thetas, True) >= min_rate
-            moments = fast.moments(thetas[:: len(thetas) // 8].copy())
-            best = min(m[0] + fast.count * np.log(sum_of_squares(m, best_beta(m))) for m in moments)
+            kernel = HybridKernel(fast, exact, min_rate, hopeless, None)
+            if trusted.mean() > 0.98 and self._passes(kernel, records[trusted]):
+                yield Route("edge-corrected Whittle", kernel, True)
 
-            if trusted.mean() > 0.3:
-                records = records[trusted]
-                kernel = HybridKernel(fast, exact, min_rate, best + HOPELESS, None)
-                if self._passes(kernel, records):
-                    yield Route("edge-corrected Whittle", kernel, True)
-            else:
-                min_rate = 0.0
-            correction = self._correction(fast, exact, records)
-            if correction is not None:
-                middle = HybridKernel(fast, exact, 0.0, np.inf, correction)
-                m = middle.moments(correction.centre[None])[0]
-                best = m[0] + fast.count * np.log(sum_of_squares(m, best_beta(m)))
-                kernel = HybridKernel(fast, exact, min_rate, best + HOPELESS, correction)
+            wide = self.target.split(self._pilot(fast, mixture, 2000, power=0.6))[0]
+            calibration = calibrate(r, fast, wide, self.rng, self.n_threads)
+            if calibration is not None:
+                kernel = HybridKernel(fast, exact, 0.0, hopeless, calibration)
                 if self._passes(kernel, records):
                     yield Route("edge-corrected Whittle, calibrated", kernel, True)
         yield Route(self.likelihood.title, exact)
 
-    def errors(self, kernel: Kernel, records: Array, n: int = CHECK_POINTS) -> Array:
-        """Return the exact log-likelihood less the kernel's, at n evenly spaced records."""
+    def errors(self, route: Route, records: Array, n: int = CHECK_POINTS) -> Array:
+        """Return the exact log-likelihood less the route's, at n evenly spaced records."""
+        if not route.is_stand_in:
+            return np.zeros(1)
+        records = records.reshape(-1, records.shape[-1])
         chosen = records[np.unique(np.linspace(0, len(records) - 1, n).astype(int))]
         thetas, beta, sigma2 = self.target.split(chosen)
         exact, own = (
             log_likelihood(moments_in_parallel(k, thetas, self.n_threads), k.count, beta, sigma2)
-            for k in (self.likelihood.kernel(), kernel)
+            for k in (self.likelihood.kernel(), route.kernel)
         )
         return exact - own
 
     def _passes(self, kernel: Kernel, records: Array) -> bool:
-        return bool(self.errors(kernel, records, PILOT_POINTS).std() < 0.8 * TOLERANCE)
+        """Check a kernel at the pilot's thetas, with beta and sigma2 drawn under that kernel."""
+        surface, n = self.target.surface(kernel), self.target.restriction.dim
+        chosen = []
+        for record in records[:: max(1, len(records) // PILOT_POINTS)][:PILOT_POINTS]:
+            point = self.target.from_prior_scale(record[:n])
+            point[n:] = self.rng.standard_normal(len(point) - n)
+            chosen.append(surface.describe(point, self.rng.standard_normal(surface.n_beta)))
+        if not np.isfinite(chosen).all():
+            return False
+        return agree(self.errors(Route("", kernel, True), np.array(chosen)), share=0.8)
 
-    def _pilot(self, fast: Kernel, mixture: Mixture) -> Array:
-        """Return the records of a short run on the stand-in."""
-        surface = self.target.surface(fast)
-        chain = MixtureChain(surface, mixture.means[0])
-        chain.use(mixture.weights, mixture.means, np.linalg.cholesky(mixture.covariances), 0.7)
-        return chain.run(4, self.rng.standard_normal((400, 4 * chain.width + surface.n_beta)))[1]
-
-    def _correction(self, fast: Kernel, exact: Kernel, records: Array) -> Correction | None:
-        """Fit the stand-in's error over the bulk of the pilot's draws, if they have one."""
-        free = self.target.restriction.positions
-        thetas = self.target.split(records)[0]
-        radius = np.sqrt(stats.chi2.isf(1e-4, max(len(free), 1)))
-        for _ in range(3):
-            centre = thetas.mean(axis=0)
-            whitening = np.zeros((len(free), thetas.shape[1]))
-            try:
-                spread = np.atleast_2d(np.cov(thetas[:, free].T)) if len(free) else np.eye(0)
-                whitening[:, free] = np.linalg.inv(np.linalg.cholesky(spread))
-            except np.linalg.LinAlgError:
-                return None
-            thetas = thetas[np.linalg.norm((thetas - centre) @ whitening.T, axis=1) <= radius]
-
-        rows, columns = np.tril_indices(len(free) + 1)
-        thetas = np.unique(thetas, axis=0)
-        thetas = self.rng.permutation(thetas)[: 2 * len(rows) + 12]
-        if len(thetas) < len(rows):
-            return None
-        errors = moments_in_parallel(exact, thetas, self.n_threads) - fast.moments(thetas)
-        if not np.isfinite(errors).all():
-            return None
-        z = np.c_[(thetas - centre) @ whitening.T, np.ones(len(thetas))]
-        coefficients = np.linalg.lstsq(z[:, rows] * z[:, columns], errors, rcond=None)[0]
-        return Correction(centre, whitening, np.ascontiguousarray(coefficients), radius)
+    def _pilot(self, fast: Kernel, mixture: Mixture, draws: int, power: float = 1.0) -> Array:
+        """Return the records of a short run on the stand-in, its likelihood raised to a power."""
+        surface = self.target.surface(fast, power=power)
+        chain, mixture = MixtureChain(surface, mixture.means[0]), mixture.flattened(0.7 * power)
+        factors = np.linalg.cholesky(mixture.covariances / power)
+        chain.use(mixture.weights, mixture.means, factors, 0.7)
+        return chain.run(4, self.rng.standard_normal((draws, 4 * chain.width + surface.n_beta)))[1]

@@ -58,7 +58,8 @@ class Runner:
 
     def _advance(self, chain: Chain, seed: int, draws: int, thin: int) -> tuple[Array, Array]:
         rng, width = np.random.default_rng(seed), thin * chain.width + chain.surface.n_beta
-        parts, batch = [], max(1, 32 // thin)
+        parts: list[tuple[Array, Array]] = []
+        batch = max(1, 32 // thin)
         while draws and not (parts and chain.stop):
             size, began = min(batch, draws), time.perf_counter()
             parts.append(chain.run(thin, rng.standard_normal((size, width))))

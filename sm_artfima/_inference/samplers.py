@@ -60,8 +60,7 @@ class MixtureSampler:
     """Metropolis-Hastings with proposals from a mixture that is refitted during the warm-up.
 
     The proposals are fixed while the kept draws are made. If those then prove too dependent, they
-    become warm-up and the run is repeated with more thinning. ``reported`` maps records to the
-    parameters on which that is judged.
+    become warm-up and the run is repeated with more thinning.
     """
 
     def __init__(
@@ -70,10 +69,8 @@ class MixtureSampler:
         first: Mixture,
         request: Request,
         runner: Runner,
-        reported: Callable[[Array], Array],
     ) -> None:
         self.first, self.request, self.runner = first, request, runner
-        self.reported = reported
         best = first.means[np.argmax(surface.values(first.means))]
         self.chains = [MixtureChain(surface.copy(), best) for _ in range(max(request.chains, 4))]
         self.burn = 0
@@ -82,8 +79,12 @@ class MixtureSampler:
         self.patches: list[Mixture] = []
         self._propose_from(first.flattened(0.7), 0.7)
 
-    def run(self) -> Run:
-        """Warm up and draw."""
+    def run(self, reported: Callable[[Array], Array], sound: Callable[[Array], bool]) -> Run:
+        """Warm up and draw.
+
+        ``reported`` maps records to the parameters whose mixing is judged. A run is not repeated
+        if ``sound`` finds that the likelihood is at fault.
+        """
         request, cost = self.request, self._warm_up()
         thin = request.thin or min(_thinning(cost), 8)
         chains, total = self.chains[: request.chains], request.chains * request.draws
@@ -92,8 +93,8 @@ class MixtureSampler:
             points, records = self.runner.run(chains, request.draws, thin, "Sampling")
             if request.thin or request.draws < 100 or attempt == MAX_ATTEMPTS:
                 break
-            effective, rhat = _mixing(self.reported(records))
-            if effective >= enough and (rhat <= 1.008 or total < 2000):
+            effective, rhat = _mixing(reported(records))
+            if (effective >= enough and (rhat <= 1.008 or total < 2000)) or not sound(records):
                 break
             self.burn += request.draws * thin
             self._learn(points, effective)

@@ -138,7 +138,7 @@ def _best(found: list[Mode]) -> Mode:
     if best.height == -np.inf:
         raise ValueError(
             "The likelihood cannot be evaluated at any starting point. Check the fixed parameters "
-            "and the starting values, and that each regressor varies where the response is observed."
+            "and the starting values, and that no regressor is zero wherever there is a response."
         )
     return best
 

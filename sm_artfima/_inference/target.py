@@ -46,11 +46,11 @@ class Target:
         self._scalars = np.array(rows, dtype=float)
         self._beta_prior = self._beta_form(y_size, x_sizes)
 
-    def surface(self, kernel: Kernel, form: Form = Form.MARGINAL) -> Posterior:
-        """Return the log posterior under ``kernel``."""
+    def surface(self, kernel: Kernel, form: Form = Form.MARGINAL, power: float = 1.0) -> Posterior:
+        """Return the log posterior under ``kernel``, its likelihood raised to ``power``."""
         r, tables = self.restriction, np.array(self._tables).reshape(-1, TABLE_POINTS)
         return Posterior(
-            kernel, self.chart, r.log_sigma2, r.likelihood.weight, self._scalars, tables,
+            kernel, self.chart, r.log_sigma2, power * r.likelihood.weight, self._scalars, tables,
             self._beta_prior, form,
         )  # fmt: skip
 
@@ -79,7 +79,7 @@ class Target:
         return thetas, records[:, n + 1 : -1], np.exp(records[:, n])
 
     def params(self, records: Array, rng: np.random.Generator | None = None) -> Array:
-        """Convert records along the last axis; ``rng`` draws a constant that the likelihood ignores."""
+        """Convert records; ``rng`` draws the constant if the likelihood ignores it."""
         r = self.restriction
         thetas, beta, sigma2 = self.split(records.reshape(-1, records.shape[-1]))
         beta = r.with_constant(beta)

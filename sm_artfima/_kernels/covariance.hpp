@@ -35,8 +35,23 @@ struct Covariance {
     State factor;              // the lower Cholesky factor of Cov(s), by rows
     State with_level;          // Cov((1 - rL)^j x, x) at equal times, j < border
     State level_cross;         // Cov(x at time 0, w at time 1 + t)
-    double amplification = 0;  // roughly how much the likelihood magnifies rounding errors
     bool valid = false;
+
+    // Rough measures of conditioning, checked against quadruple precision. The likelihood magnifies
+    // the filter's rounding errors by `amplification`, and the constructor's by `ar_variance` more.
+    double amplification = 0;
+    double ar_variance = 1;     // the variance of the AR part alone
+    double gross_variance = 0;  // that of w, were the MA part to cancel none of it
+
+    // The same numbers in another arithmetic.
+    template <class Other>
+    explicit Covariance(const Covariance<Other>& other)
+        : gamma(cast(other.gamma)), border(other.border), gap(other.gap), factor(cast(other.factor)),
+          with_level(cast(other.with_level)), level_cross(cast(other.level_cross)), valid(other.valid) {
+        space.n_modes = other.space.n_modes, space.m = other.space.m, space.rate = cast(other.space.rate);
+        for (const auto& term : other.space.phi) space.phi.emplace_back(term.first, Real(term.second));
+        for (const auto& x : other.cross) cross.push_back(cast(x));
+    }
 
     Covariance(const Structure& structure, const double* theta, double n_lags) {
         const double d = structure.d(theta), lambda = structure.lambda(theta), r = std::exp(-lambda);
@@ -86,6 +101,9 @@ struct Covariance {
    private:
     State ar, ma;
 
+    template <class Other>
+    static State cast(const std::vector<Other>& x) { return State(x.begin(), x.end()); }
+
     // The polynomial, or its reverse, at each of the points x.
     static State evaluate(const State& polynomial, const State& x, bool reversed) {
         State value(x.size(), Real(0));
@@ -97,7 +115,7 @@ struct Covariance {
         return value;
     }
 
-    bool autocovariance(const Modes& modes, bool differenced, State& result) const {
+    bool autocovariance(const Modes& modes, bool differenced, State& result) {
         const int n = space.n_modes, m = space.m, p = int(ar.size()) - 1, q = int(ma.size()) - 1;
         State x(n), lag_one(n, Real(0)), noise(m + q, Real(0));
         for (int i = 0; i < n; ++i) x[i] = 1 - space.rate[i];
@@ -135,10 +153,12 @@ struct Covariance {
 
         // Solve sum_j ar_j gamma(|k - j|) = c(k) by running Levinson's recursion down and up again.
         State a = ar, reflection(p + 1);
+        ar_variance = 1;
         for (int order = p; order > 0; --order) {
             const Real kappa = reflection[order] = a[order], scale = 1 / ((1 - kappa) * (1 + kappa));
             if (!(magnitude(kappa) < 1)) return false;
             if (kappa == 0) continue;
+            ar_variance *= double(scale);
             const Real top = c[order];
             reflect(a, order, -kappa, scale);
             reflect(c, order, -kappa, scale);
@@ -151,6 +171,7 @@ struct Covariance {
             acov[k] = c[k];
             for (int j = std::min(k, p); j > 0; --j) acov[k] -= a[j] * acov[k - j];
         }
+        if (&result == &gamma) gross_variance = double(acov[0] + ar_variance * ma_acov[0] * noise[0]);
         return acov[0] > 0;
     }
 
@@ -175,7 +196,7 @@ struct Covariance {
             inverse += squared(top) / (squared(bottom) + 1e-32) *
                        std::pow(squared(1.0 - std::exp(-lambda) * z), delta);
         }
-        return double(gamma[space.n_modes]) * inverse;
+        return gross_variance * inverse;
     }
 
     bool build_border(const Modes& modes, bool differenced) {

@@ -11,38 +11,60 @@
 
 namespace sma {
 
-// A search or a sampler takes a rougher answer, and gives up before software arithmetic.
+// A search or a sampler takes a rougher answer, and never filters in software arithmetic.
 enum Effort { QUICK = 0, CAREFUL = 1 };
+
+#ifdef __SIZEOF_FLOAT128__
+typedef __float128 Widest;
+constexpr double WIDEST_EPSILON = 2e-34;
+#else
+typedef long double Widest;
+constexpr double WIDEST_EPSILON = LDBL_EPSILON;
+#endif
 
 template <class Job>
 SMA_AVX2 bool run_avx2(Covariance<double>& cov, Job& job) { return job(cov); }
 
-template <class Real, class Job>
-bool attempt(const Structure& structure, const double* theta, double n_lags, double budget, Job& job) {
-    Covariance<Real> cov(structure, theta, n_lags);
-    if (!(cov.valid && job.amplification(cov) < budget)) return false;
-    if constexpr (std::is_same_v<Real, double>) {
+template <class Job>
+bool run_double(Covariance<double>& cov, Job& job) {
 #ifdef SMA_SWEEP
-        if (const Task* t = job.plain_moments(); t && t->n > cov.border)
-            return sweep(cov, t->series, t->n_series, t->n, t->stride, t->moments);
+    if (const Task* t = job.plain_moments(); t && t->n > cov.border)
+        return sweep(cov, t->series, t->n_series, t->n, t->stride, t->moments);
 #endif
-        if (vector_level()) return run_avx2(cov, job);
+    return vector_level() ? run_avx2(cov, job) : job(cov);
+}
+
+// Build the covariance in `Real`, and do the job in that arithmetic or a narrower one.
+template <class Real, class Job>
+bool attempt(const Structure& structure, const double* theta, double n_lags, int effort, double epsilon, Job& job) {
+    // Error estimates are typically ten times too high, but now and then a hundred times too low.
+    const double tolerance = effort == CAREFUL ? 1e-8 : 1e-6, last_resort = 1e-6;
+    const bool widest = std::is_same_v<Real, Widest>;
+    Covariance<Real> cov(structure, theta, n_lags);
+    if (!cov.valid) return false;
+    const double amplification = job.amplification(cov);
+    if (!(amplification * cov.ar_variance * epsilon < (widest ? last_resort : tolerance))) return false;
+    if constexpr (std::is_same_v<Real, double>) {
+        return run_double(cov, job);
+    } else {
+        if (amplification * DBL_EPSILON < tolerance) {
+            Covariance<double> narrow(cov);
+            return run_double(narrow, job);
+        }
+        if (amplification * LDBL_EPSILON < tolerance) {
+            Covariance<long double> narrow(cov);
+            return job(narrow);
+        }
+        return effort == CAREFUL && job(cov);
     }
-    return job(cov);
 }
 
 template <class Job>
 bool escalate(const Structure& structure, const double* theta, double n_lags, int effort, Job job) noexcept try {
     FlushSubnormals guard;
-    const double tolerance = effort == CAREFUL ? 1e-7 : 1e-4;
-    if (attempt<double>(structure, theta, n_lags, tolerance / DBL_EPSILON, job)) return true;
-    const double extended = double(LDBL_EPSILON);
-#ifdef __SIZEOF_FLOAT128__
-    if (effort == CAREFUL)
-        return attempt<long double>(structure, theta, n_lags, tolerance / extended, job) ||
-               attempt<__float128>(structure, theta, n_lags, 1e-5 / 2e-34, job);
-#endif
-    return attempt<long double>(structure, theta, n_lags, 1e-4 / extended, job);
+    return attempt<double>(structure, theta, n_lags, effort, DBL_EPSILON, job) ||
+           attempt<long double>(structure, theta, n_lags, effort, LDBL_EPSILON, job) ||
+           attempt<Widest>(structure, theta, n_lags, effort, WIDEST_EPSILON, job);
 } catch (const std::bad_alloc&) {
     return false;
 }
@@ -54,8 +76,10 @@ struct FilterJob {
     double amplification(const Covariance<Real>& cov) const {
         double result = cov.amplification;
         for (int t = 0; t < task.n_diff + cov.border && t < task.n; ++t)
-            if (task.missing(t))
-                result = std::max(result, double(initial_scale(cov)) * (t < task.n_diff ? DIFFUSE / 10 : 1));
+            if (task.missing(t)) {  // its vast uncertainty must later cancel
+                const int j = t - task.n_diff;
+                result = std::max(result, double(j < 0 ? initial_scale(cov) * (DIFFUSE / 10) : cov.factor[j * (cov.border + 1)]));
+            }
         return result;
     }
     template <class Real>
@@ -71,7 +95,7 @@ struct AutocovarianceJob {
     const Task* plain_moments() const { return nullptr; }
     template <class Real>
     double amplification(const Covariance<Real>& cov) const {
-        return 1e3 * double(cov.gamma[cov.space.n_modes]);
+        return 1e3 * cov.gross_variance / double(cov.gamma[cov.space.n_modes]) * std::sqrt(cov.ar_variance);
     }
     template <class Real>
     bool operator()(Covariance<Real>& cov) const { return run_autocovariance(cov, out, n); }

@@ -1,75 +1,160 @@
 """A likelihood that uses a fast stand-in where it is trusted, and the exact one elsewhere."""
 
-from libc.math cimport log, sqrt
+from libc.math cimport exp, log, log1p
 from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from sm_artfima._kernels.base cimport Kernel, cholesky, decay_rate
+import numpy as np
+
+from sm_artfima._kernels.base cimport Kernel, Layout, cholesky, decay_rate
+
+# Values of a decay rate times T, across which the stand-in's error fades away.
+cdef double[7] KNEES = [0.02, 0.12, 0.5, 1.5, 4.0, 12.0, 50.0]
+N_RATE_TERMS = 9
+
+
+cdef class Features:
+    """Functions of theta in which the stand-in's error is nearly linear.
+
+    Each feature is the product of three *terms*, chosen by a row of ``triples``. The terms are
+    one; then ``whitening (v - centre)``, where v is theta with d and lambda replaced by
+    d exp(-lambda) and exp(-lambda); then N_RATE_TERMS functions of a decay rate times ``length``.
+    That rate is lambda or, given a ``layout``, the slowest of the whole process.
+    """
+
+    cdef object arguments
+    cdef const double[::1] centre
+    cdef const double[:, ::1] whitening
+    cdef const int[:, ::1] triples
+    cdef double length
+    cdef Layout layout
+    cdef vector[double] terms, values
+
+    def __init__(self, centre, whitening, triples, double length, Layout layout):
+        self.arguments = (centre, whitening, triples, length, layout)
+        self.centre, self.whitening, self.triples, self.length, self.layout = self.arguments
+        self.terms.resize(1 + len(whitening) + N_RATE_TERMS, 1.0)
+        self.values.resize(len(triples))
+
+    cdef void compute(self, const double* theta) noexcept nogil:
+        cdef int i, j, size = self.centre.shape[0], n = self.whitening.shape[0]
+        cdef double r = exp(-theta[size - 1]), x = theta[size - 1], value
+        cdef double* terms = self.terms.data()
+        if self.layout is not None:
+            x = decay_rate(self.layout.structure, theta, True)
+        x = x * self.length + 1e-300
+        for i in range(n):
+            terms[1 + i] = 0
+            for j in range(size):
+                value = theta[j] if j < size - 2 else r * theta[j] if j == size - 2 else r
+                terms[1 + i] += self.whitening[i, j] * (value - self.centre[j])
+        for i in range(7):
+            terms[1 + n + i] = KNEES[i] / (KNEES[i] + x)
+        value = log1p(1 / x) / 10  # the log variance of the constant grows with -log x
+        terms[n + 8], terms[n + 9] = value, value * value
+        for i in range(self.triples.shape[0]):
+            self.values[i] = (
+                terms[self.triples[i, 0]] * terms[self.triples[i, 1]] * terms[self.triples[i, 2]]
+            )
+
+    def at(self, const double[:, ::1] thetas):
+        """The features of each row."""
+        rows = []
+        for i in range(thetas.shape[0]):
+            self.compute(&thetas[i, 0])
+            rows.append(self.values)
+        return np.array(rows)
 
 
 cdef class HybridKernel(Kernel):
     """Choose between ``fast`` and ``exact`` at each parameter point.
 
-    The stand-in is trusted where the process forgets at ``min_rate`` or faster. A ``correction``
-    adds to its moments a quadratic in z = whitening (theta - centre), and confines trust to
-    |z| <= radius. An untrusted point is evaluated exactly, unless the stand-in's profile deviance
-    is above ``hopeless``: the posterior has no mass there under either likelihood.
+    Without a ``calibration``, the stand-in is trusted where the process forgets at ``min_rate`` or
+    faster. With one, it is corrected, and trusted where the correction is no extrapolation. An
+    untrusted point is evaluated exactly, unless the stand-in's profile deviance there is above
+    ``hopeless``: the posterior has no mass there under either likelihood.
     """
 
     cdef Kernel fast, exact
-    cdef object correction
-    cdef double min_rate, hopeless, radius
-    cdef const double[::1] centre
-    cdef const double[:, ::1] whitening, coefficients
-    cdef vector[double] z, gram
+    cdef object calibration
+    cdef Features features
+    cdef double min_rate, hopeless
+    cdef const double[::1] typical
+    cdef const double[:, ::1] coefficients, leverage
+    cdef vector[double] factor, change
 
-    def __init__(self, Kernel fast, Kernel exact, double min_rate, double hopeless, correction):
+    def __init__(self, Kernel fast, Kernel exact, double min_rate, double hopeless, calibration):
         super().__init__(exact.layout, exact.n_series, exact.count)
-        self.fast, self.exact, self.correction = fast, exact, correction
+        self.fast, self.exact, self.calibration = fast, exact, calibration
         self.min_rate, self.hopeless = min_rate, hopeless
-        self.gram.resize(self.n_moments - 1)
-        if correction is not None:
-            self.centre, self.whitening = correction.centre, correction.whitening
-            self.coefficients, self.radius = correction.coefficients, correction.radius
-            self.z.resize(self.whitening.shape[0] + 1, 1.0)
+        self.factor.resize(self.n_moments - 1)
+        self.change.resize(self.n_moments)
+        if calibration is not None:
+            self.features = Features(*(<Features> calibration.features).arguments)
+            self.coefficients, self.leverage = calibration.coefficients, calibration.leverage
+            self.typical = calibration.typical
 
     def copy(self):
         return HybridKernel(
-            self.fast.copy(), self.exact.copy(), self.min_rate, self.hopeless, self.correction
+            self.fast.copy(), self.exact.copy(), self.min_rate, self.hopeless, self.calibration
         )
 
     cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
-        cdef bint trusted = self.fast.evaluate(theta, moments)
-        if not trusted:
+        cdef bint calibrated = self.features is not None
+        if not self.fast.evaluate(theta, moments):
             return self.exact.evaluate(theta, moments)
-        if self.z.size():
-            trusted = self.correct(theta, moments)
-        if trusted and decay_rate(self.layout.structure, theta, True) >= self.min_rate:
+        if not calibrated and decay_rate(self.layout.structure, theta, True) >= self.min_rate:
             return True
-        memcpy(self.gram.data(), moments + 1, self.gram.size() * sizeof(double))
-        if cholesky(self.gram.data(), self.n_series):
-            if moments[0] + 2 * self.count * log(self.gram.back()) > self.hopeless:
-                return True
-        return self.exact.evaluate(theta, moments)
+        memcpy(self.factor.data(), moments + 1, self.factor.size() * sizeof(double))
+        if not cholesky(self.factor.data(), self.n_series):
+            return self.exact.evaluate(theta, moments)
+        if calibrated and self.predict_change(theta):
+            self.correct(self.change.data(), moments)
+        elif moments[0] + 2 * self.count * log(self.factor.back()) < self.hopeless:
+            return self.exact.evaluate(theta, moments)
+        elif calibrated:
+            self.correct(&self.typical[0], moments)
+        return True
 
-    cdef bint correct(self, const double* theta, double* moments) noexcept nogil:
-        """Add the correction, taken at the rim for a point beyond it; true if within."""
-        cdef int i, j, k, feature = 0, n = self.whitening.shape[0]
-        cdef double norm = 0, value
+    cdef bint predict_change(self, const double* theta) noexcept nogil:
+        """Fill ``change``; false if theta is too unlike the points that it was learnt from."""
+        cdef int i, j, n = self.coefficients.shape[0]
+        cdef double total = 0, value
+        cdef const double* f = self.features.values.data()
+        self.features.compute(theta)
         for i in range(n):
             value = 0
-            for j in range(self.layout.size):
-                value += self.whitening[i, j] * (theta[j] - self.centre[j])
-            self.z[i] = value
-            norm += value * value
-        norm = sqrt(norm)
-        if norm > self.radius:
-            for i in range(n):
-                self.z[i] *= self.radius / norm
-        for i in range(n + 1):  # z ends with a one, which gives the linear and constant terms
             for j in range(i + 1):
-                value = self.z[i] * self.z[j]
-                for k in range(self.n_moments):
-                    moments[k] += value * self.coefficients[feature, k]
-                feature += 1
-        return norm <= self.radius
+                value += self.leverage[i, j] * f[j]
+            total += value * value
+        if not total <= 1:
+            return False
+        for j in range(self.n_moments):
+            self.change[j] = 0
+        for i in range(n):
+            for j in range(self.n_moments):
+                self.change[j] += f[i] * self.coefficients[i, j]
+        return True
+
+    cdef void correct(self, const double* change, double* moments) noexcept nogil:
+        """Apply a change to the log determinant and to the Gram matrix's factors L D L'.
+
+        The change to D is in its logarithm, so the matrix stays positive definite, and a vanishing
+        precision of the constant keeps its relative accuracy.
+        """
+        cdef int i, j, k, row, other
+        cdef double* f = self.factor.data()
+        moments[0] += change[0]
+        for j in range(self.n_series):
+            other = j * (j + 3) // 2
+            for i in range(j + 1, self.n_series):
+                row = i * (i + 1) // 2 + j
+                f[row] = f[row] / f[other] + change[1 + row]
+            f[other] *= f[other] * exp(change[1 + other])
+        for i in range(self.n_series):
+            row = i * (i + 1) // 2
+            for j in range(i + 1):
+                other = j * (j + 1) // 2
+                moments[1 + row + j] = f[other + j] * (f[row + j] if j < i else 1)
+                for k in range(j):
+                    moments[1 + row + j] += f[row + k] * f[other + k] * f[k * (k + 3) // 2]

@@ -36,10 +36,13 @@ class Roots {
     }
 
     // Szego's strong limit of the log determinant: minus the sum of log(1 - u v) over all pairs of
-    // roots, each times their multiplicities. No term is let nearer to zero than `floor`.
+    // roots, each times their multiplicities. Each term is held smoothly above `floor`.
     double szego_determinant(double floor) const {
         double total = d == 0 ? 0 : -d * d * std::log(-std::expm1(-2 * lambda));
-        auto distance = [&](Complex x) { return std::max(squared(1.0 - x), floor * floor); };
+        auto distance = [&](Complex x) {
+            const double plain = squared(1.0 - x);
+            return std::sqrt(plain * plain + (floor * floor) * (floor * floor));
+        };
         for (const Factor& f : structure->factors) {
             for (const Factor& h : structure->factors) {
                 if (h.offset > f.offset) break;

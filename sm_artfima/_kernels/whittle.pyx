@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport ceil, exp, expm1, fabs, isfinite, log
+from libc.math cimport ceil, exp, expm1, fabs, isfinite, log, sqrt
 from libcpp.vector cimport vector
 
 from sm_artfima._kernels.base cimport Factor, Kernel, Layout, Structure
@@ -48,7 +48,7 @@ cdef class WhittleKernel(Kernel):
 
     ``grid`` holds the frequencies and DFTs, and ``panels`` their compression, or None. With
     ``length`` set, the log determinant is Whittle's sum for a series of that length. Otherwise it
-    is Szego's limit, and lambda is held at or above ``floor``.
+    is Szego's limit, and lambda is held smoothly above ``floor``.
     """
 
     cdef object grid, panels
@@ -86,7 +86,9 @@ cdef class WhittleKernel(Kernel):
 
     cdef bint prepare(self, const double* theta) noexcept nogil:
         cdef double d = theta[self.layout.size - 2]
-        cdef double lam = max(theta[self.layout.size - 1], self.floor)
+        cdef double lam = theta[self.layout.size - 1]
+        if lam < 100 * self.floor:
+            lam = self.floor * sqrt(sqrt(1 + (lam / self.floor) ** 4))
         self.point.structure, self.point.theta = &self.layout.structure, theta
         self.point.rows = &self.rows[0]
         self.point.d, self.point.r, self.point.floor = d, exp(-lam), expm1(-lam) * expm1(-lam)

@@ -9,7 +9,8 @@ from sm_artfima._likelihood.edge import edge_kernel
 from sm_artfima._typing import Array
 
 # Up to this length the exact likelihood is cheap, and the edge-corrected one unreliable.
-SHORT_SERIES = 1000
+# A few gaps make the exact likelihood ten times dearer.
+SHORT_SERIES, SHORT_WITH_GAPS = 1000, 300
 
 
 class Exact(Likelihood):
@@ -30,10 +31,11 @@ class Exact(Likelihood):
         """Return the likelihood in hardware arithmetic."""
         return self._kernel(careful=False)
 
-    @property
+    @cached_property
     def is_anchored(self) -> bool:
         """Whether the series is long enough for the edge-corrected kernel."""
-        return self.design.length > SHORT_SERIES
+        few_gaps = 0 < self.design.n_missing < self.design.length / 10
+        return self.design.length > (SHORT_WITH_GAPS if few_gaps else SHORT_SERIES)
 
     def stand_in(self, theta: Array | None) -> Kernel | None:
         """Return the edge-corrected Whittle kernel of a long series."""

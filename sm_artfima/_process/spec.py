@@ -119,7 +119,7 @@ class ErrorSpec:
         return product((np.array([1.0, -1.0]), period) for period in periods)
 
     def theta(self, values: Array) -> Array:
-        """Complete the values of ``names``, along the last axis, with any d and lambda they lack."""
+        """Complete the values of ``names``, along the last axis, with d and lambda."""
         zeros = np.zeros((*values.shape[:-1], 2 - len(MEMORY_NAMES[self.family])))
         return np.concatenate([values, zeros], axis=-1)
 

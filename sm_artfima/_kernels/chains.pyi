@@ -1,0 +1,21 @@
+from sm_artfima._kernels.surface import Posterior
+from sm_artfima._typing import Array
+
+MIXTURE_DEGREES: int
+
+class Chain:
+    surface: Posterior
+    width: int
+    proposed: int
+    accepted: int
+    stop: bool
+    def run(self, thin: int, normals: Array) -> tuple[Array, Array]: ...
+
+class MixtureChain(Chain):
+    jumps: int
+    jumps_accepted: int
+    def __init__(self, surface: Posterior, start: Array) -> None: ...
+    def use(self, weights: Array, means: Array, factors: Array, jump_share: float) -> None: ...
+
+class AdaptiveChain(Chain):
+    def __init__(self, surface: Posterior, start: Array, covariance: Array) -> None: ...

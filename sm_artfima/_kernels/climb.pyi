@@ -1,0 +1,12 @@
+from sm_artfima._kernels.surface import Surface
+from sm_artfima._typing import Array
+
+def climb(
+    surface: Surface,
+    start: Array,
+    low: Array,
+    high: Array,
+    tolerance: float,
+    maxiter: int,
+    inverse: Array | None = ...,
+) -> tuple[Array, float, bool]: ...

@@ -1,0 +1,22 @@
+from enum import IntEnum
+
+from numpy.typing import ArrayLike
+
+from sm_artfima._kernels.base import Layout
+from sm_artfima._typing import Array
+
+class Kind(IntEnum):
+    PARTIAL = 0
+    COEFFICIENT = 1
+    D = 2
+    BOUNDED_D = 3
+    LAMBDA = 4
+
+class Chart:
+    layout: Layout
+    dim: int
+    def __init__(
+        self, layout: Layout, fixed: Array, position: ArrayLike, kind: ArrayLike, d_floor: float
+    ) -> None: ...
+    def prior_scale(self, points: Array) -> Array: ...
+    def thetas(self, points: Array) -> Array: ...

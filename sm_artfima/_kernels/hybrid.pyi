@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from sm_artfima._kernels.base import Kernel, Layout
+from sm_artfima._typing import Array
+
+N_RATE_TERMS: int
+
+class Features:
+    def __init__(
+        self,
+        centre: Array,
+        whitening: Array,
+        triples: NDArray[np.intc],
+        length: float,
+        layout: Layout | None,
+    ) -> None: ...
+    def at(self, thetas: Array) -> Array: ...
+
+class HybridKernel(Kernel):
+    def __init__(
+        self, fast: Kernel, exact: Kernel, min_rate: float, hopeless: float, calibration: object
+    ) -> None: ...

@@ -1,0 +1,33 @@
+from enum import IntEnum
+
+from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.coordinates import Chart
+from sm_artfima._typing import Array
+
+class Form(IntEnum):
+    MARGINAL = 0
+    PEAK = 1
+    JOINT = 2
+
+class Surface:
+    kernel: Kernel
+    chart: Chart
+    dim: int
+    def __init__(self, kernel: Kernel, chart: Chart, log_sigma2: float, weight: float) -> None: ...
+    def values(self, points: Array) -> Array: ...
+
+class Posterior(Surface):
+    n_beta: int
+    def __init__(
+        self,
+        kernel: Kernel,
+        chart: Chart,
+        log_sigma2: float,
+        weight: float,
+        scalar_priors: Array,
+        tables: Array,
+        beta_prior: Array,
+        form: Form,
+    ) -> None: ...
+    def copy(self) -> Posterior: ...
+    def describe(self, u: Array, normals: Array) -> Array: ...

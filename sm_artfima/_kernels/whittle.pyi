@@ -1,0 +1,11 @@
+from sm_artfima._kernels.base import Kernel, Layout
+from sm_artfima._typing import Array
+
+PANEL_NODES: int
+
+class WhittleKernel(Kernel):
+    work: int
+    def __init__(
+        self, layout: Layout, grid: object, panels: object, count: float, length: int, floor: float
+    ) -> None: ...
+    def gradient(self, theta: Array, combination: Array) -> Array: ...
