@@ -39,14 +39,12 @@ def read(path: Path) -> pd.DataFrame:
 
 def posteriors(args: argparse.Namespace, report: study.Report, models: dict[str, Any]) -> None:
     """Tabulate the DIC and the slopes, and plot the slopes and the spectra."""
-    fits, rows = {}, {}
-    for name, model in models.items():
-        fits[name], seconds = study.timed(model.fit_mcmc, **study.sampling(args), rng=args.seed)
-        rows[name] = study.posterior_row(fits[name], seconds)
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    table.insert(2, "delta", table["dic"] - table.groupby("likelihood")["dic"].transform("min"))
+    options = {**study.sampling(args), "rng": args.seed}
+    timed = {name: study.timed(model.fit_mcmc, **options) for name, model in models.items()}
+    fits = {name: fit for name, (fit, _) in timed.items()}
+    table = study.dic_table(timed)
     table["paper_delta"] = pd.Series(PAPER_DIC) - min(PAPER_DIC.values())
-    report.table("dic", "DIC with two AR terms and one MA term", table, digits=2)
+    report.table("dic", study.DIC_TITLE, table, digits=2)
 
     slopes = {
         (slope, name): fit.draws[slope].describe([0.025, 0.975])[["mean", "std", "2.5%", "97.5%"]]
@@ -103,7 +101,7 @@ def main() -> None:
     periods = [period for period in PERIODS if 2 * period < len(data)]
     # Temperatures in Maine fall below zero Fahrenheit, which rules out a Box-Cox transform.
     powers = {"demand": 0, "neighbour": 0}
-    whole = SeasonalAdjustment(periods, boxcox=powers, standardize=True).fit(data)
+    whole = SeasonalAdjustment(periods, boxcox=powers, standardize=True, margin=0).fit(data)
     report.say(f"{len(data):,} rows decomposed with periods {periods}")
 
     models = {

@@ -16,9 +16,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 from tqdm import tqdm
 
-from sm_artfima import ARFIMA, ARTFIMAProcess, FitWarning, backtest
+from sm_artfima import ARFIMA, ARTFIMAProcess, FitWarning, backtest, compare
 
 HORIZON = 15
+DIC_TITLE = "DIC; delta is from the best with the same likelihood, with p_v for a negative p_d"
 QUICK_SAMPLING = {"draws": 100, "chains": 1, "burn": 100, "thin": 1}
 QUICK_BACKTEST = {"origins": HORIZON, "refit": HORIZON, "mixture": 10}
 
@@ -131,18 +132,27 @@ def plot_densities(ax: Axes, draws: dict[str, pd.Series], title: str) -> None:
     ax.locator_params(axis="x", nbins=5)
 
 
-def posterior_row(posterior: Any, seconds: float) -> dict[str, Any]:
-    """Return a posterior's DIC with what is needed to judge it."""
-    return {
-        "likelihood": posterior.model.likelihood,
-        "dic": posterior.dic,
-        "p_d": posterior.p_d,
-        "p_v": posterior.p_v,
-        "max_rhat": posterior.rhat.max(),
-        "min_ess": posterior.ess.min(),
-        "warnings": len(posterior.warnings),
-        "seconds": seconds,
+def dic_table(fits: dict[Any, tuple[Any, float]]) -> pd.DataFrame:
+    """Tabulate posteriors, each given with its seconds, as `DIC_TITLE` describes."""
+    delta = {}
+    for likelihood in {fit.model.likelihood for fit, _ in fits.values()}:
+        alike = {key: fit for key, (fit, _) in fits.items() if fit.model.likelihood == likelihood}
+        delta.update(compare(alike)["delta"].items())
+    rows = {
+        key: {
+            "likelihood": fit.model.likelihood,
+            "dic": fit.dic,
+            "delta": delta[key],
+            "p_d": fit.p_d,
+            "p_v": fit.p_v,
+            "max_rhat": fit.rhat.max(),
+            "min_ess": fit.ess.min(),
+            "warnings": len(fit.warnings),
+            "seconds": seconds,
+        }
+        for key, (fit, seconds) in fits.items()
     }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def score_tables(report: Report, label: str, title: str, runs: list[Any]) -> None:

@@ -1,7 +1,9 @@
 """Section 5.5 of the paper: half-hourly electricity demand in Victoria, in two ways.
 
-paper   The Whittle likelihood (ARFIMA: the exact one), on the remainder of one decomposition of
-        the whole series. That remainder has seen the values which are then forecast.
+paper   The Whittle likelihood (ARFIMA: the exact one), on the remainder of one plain MSTL of
+        the whole series. That remainder has seen the values which are then forecast. It also
+        jumps where a fourth yearly cycle begins, 12 rows before the end, and the jump dominates
+        the negative LPDS.
 honest  The default likelihood, with each training window decomposed alone.
 
 The DIC tables of both ways describe the remainder of the whole series. As in the paper, ARFIMA is
@@ -10,6 +12,7 @@ origin, on the remainder in the paper's way and on the raw series in the honest 
 """
 
 import argparse
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -67,16 +70,15 @@ def dic_tables(args: argparse.Namespace, report: study.Report, remainder: pd.Dat
         found = study.in_parallel(sample, [(model, args) for model in new.values()], args.jobs)
         fitted.update(zip(new, found, strict=True))
 
-        rows = {cell: study.posterior_row(*fitted[key]) for cell, key in keys.items()}
-        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["q", "model"])
+        table = study.dic_table({cell: fitted[key] for cell, key in keys.items()})
+        table.index.names = ["q", "model"]
         # The paper's Whittle sum leaves out a constant. Plain Whittle and exact deviances differ
         # by more than that, so each is ranked only among its own kind.
         constant = 4 * ((len(remainder) - 2) // 2) * np.log(2 * np.pi)
-        table.insert(2, "delta", table["dic"] - table.groupby("likelihood")["dic"].transform("min"))
         table["without_constant"] = table["dic"] - constant
         table["paper"] = [PAPER_DIC[q][name] for q, name in table.index]
         table["paper_delta"] = table["paper"] - table["paper"].min()
-        report.table(f"dic_{way}", f"DIC, the {way} way", table, digits=2)
+        report.table(f"dic_{way}", f"The {way} way: {study.DIC_TITLE}", table, digits=2)
 
         posteriors = {cell: fitted[key][0] for cell, key in keys.items()}
         medians = {cell: posterior.median_params for cell, posterior in posteriors.items()}
@@ -137,6 +139,7 @@ def main() -> None:
     add("--ways", nargs="+", choices=["paper", "honest"], default=["paper", "honest"])
     add("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
     add("--q", nargs="+", type=int, choices=[0, 1], default=[0, 1], help="the MA orders")
+    add("--cache", help="a folder that keeps the decompositions between runs (340 MB)")
     add("--nhits", action="store_true", help="add the neural benchmark")
     add("--nhits-steps", type=int, default=1000, help="its training steps")
     study.add_sampling(parser, draws=1000, chains=4)
@@ -150,16 +153,19 @@ def main() -> None:
         data = study.simulated_demand(args.rows, PERIODS, args.seed)[["demand", "temperature"]]
     else:
         data = read(args.data).iloc[-args.rows :]
-    periods = [period for period in PERIODS if 2 * period < len(data) - args.origins]
-    adjustment = SeasonalAdjustment(periods, boxcox=0, standardize=True)
-    whole = adjustment.fit(data)
+    periods = [period for period in PERIODS if 2 * period < len(data) - args.origins - PERIODS[0]]
+    whole = SeasonalAdjustment(periods, boxcox=0, standardize=True, margin=0).fit(data)
     report.say(f"{len(data):,} rows, logged and decomposed with periods {periods}")
-
     if "dic" in args.parts:
         dic_tables(args, report, whole.remainder)
-    if "scores" in args.parts:
-        for way in args.ways:
-            forecasts(args, report, way, data, adjustment, whole)
+
+    # Every model is backtested on the same windows, so their decompositions are kept on disk.
+    with tempfile.TemporaryDirectory() as scratch:
+        memory = args.cache or scratch
+        adjustment = SeasonalAdjustment(periods, boxcox=0, standardize=True, memory=memory)
+        if "scores" in args.parts:
+            for way in args.ways:
+                forecasts(args, report, way, data, adjustment, whole)
 
 
 if __name__ == "__main__":
