@@ -55,8 +55,8 @@ def kernels(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     fitted = model(data).fit()
     params = fitted.params.to_numpy()
     whittle = model(data, likelihood="whittle")._problem.likelihood.kernel()
-    thetas = np.tile(params[2:-1], (100, 1))
-    seconds = best_time(lambda: whittle.moments(thetas), 20) / 100
+    thetas = np.tile(params[2:-1], (4, 1))
+    seconds = best_time(lambda: whittle.moments(thetas), 300) / len(thetas)
     measure = "Whittle sum over all frequencies, one thread"
     yield faster(measure, units.numpy() / seconds, 4, f"{seconds * 1e6:.0f} µs")
 
@@ -64,9 +64,9 @@ def kernels(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     target, theta = Target(restriction, Priors()), params[2:-1]
     fast = restriction.likelihood.stand_in(theta)
     centre = target.point(restriction.coordinates(theta))
-    points = centre + 0.02 * np.random.default_rng(0).standard_normal((5000, len(centre)))
+    points = centre + 0.02 * np.random.default_rng(0).standard_normal((300, len(centre)))
     surface = target.surface(fast)
-    seconds = best_time(lambda: surface.values(points), 20) / len(points)
+    seconds = best_time(lambda: surface.values(points), 300) / len(points)
     measure = "Compressed log posterior, as the sampler evaluates it"
     yield faster(measure, units.numpy() / seconds, 200, f"{seconds * 1e6:.2f} µs")
 

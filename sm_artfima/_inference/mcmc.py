@@ -32,7 +32,8 @@ MAX_RHAT, MIN_ESS = 1.01, 400
 class Posterior:
     """Draws, as (chains, draws, parameters) in the data's units, and what is known about them.
 
-    ``llf`` is the log-likelihood at the posterior mean, which the DIC plugs in.
+    ``llf`` is the log-likelihood that the DIC plugs in: at the posterior mean or, if that gives
+    less than half of the mode's p_D, at the mode.
     """
 
     draws: Array
@@ -89,7 +90,10 @@ def sample_posterior(
     router, shortcut = Router(target, random, n_threads), problem.method == "auto" and r.dim > 0
     with closing(Runner(random, n_threads, progress)) as runner:
         for route in router.routes(fast if shortcut else None, first):
-            mixture = first if fast is None else _recentred(target, route.kernel, first)
+            if route.guide and sampler != "auto":
+                continue
+            walked = route.guide or route.kernel
+            mixture = first if fast is None else _recentred(target, walked, first)
             summit = _summit(target, route.kernel, mixture, starts[0] if fast is None else None)
             run = _draw(router, route, sampler, mixture, summit, request, runner)
             errors = router.errors(route, run.records)
@@ -101,6 +105,9 @@ def sample_posterior(
     loglike = (records[:, -1] + errors.mean() + r.shift).reshape(shape)
     llf = _plug_in(target, records) + r.shift
     mean_deviance = -2 * float(loglike.mean())
+    p_d_at_mean, at_mode = mean_deviance + 2 * llf, float(summit[-1]) + r.shift
+    if not p_d_at_mean >= max(0, mean_deviance / 2 + at_mode):
+        llf = at_mode  # the mean lies off a ridge or between modes, and would flatter the model
     p_d = mean_deviance + 2 * llf
     ess, ess_tail, rhat = convergence(params)
 
@@ -112,7 +119,7 @@ def sample_posterior(
     elif problem.scale != "exact":
         check = "This approximation was not checked against the exact likelihood."
     elif fast is not None and shortcut:
-        check = "The edge-corrected Whittle kernel failed its check, so every draw is exact."
+        check = "The edge-corrected Whittle kernel failed its check, so the exact likelihood decided every draw."
     else:
         check = "The exact likelihood was used throughout."
     return Posterior(
@@ -133,7 +140,7 @@ def sample_posterior(
         burn=run.burn,
         route=route.name,
         check=check,
-        warnings=_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d),
+        warnings=_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d_at_mean),
     )
 
 
@@ -186,7 +193,8 @@ def _draw(
         records = np.array([surface.describe(np.empty(0), row) for row in normals])
         return samplers.Run(records.reshape(request.chains, request.draws, -1), 1.0, 1, 0)
     if sampler == "auto":
-        return samplers.MixtureSampler(surface, mixture, request, runner).run(
+        guide = target.surface(route.guide) if route.guide else None
+        return samplers.MixtureSampler(surface, guide, mixture, request, runner).run(
             target.params, lambda records: agree(router.errors(route, records))
         )
     start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
@@ -236,8 +244,9 @@ def _warnings(r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float
         )
     if not p_d >= 0:
         messages.append(
-            f"p_D is negative ({p_d:.3g}): the posterior mean lies off a ridge or between modes, "
-            "so the DIC is too low. Compare by mean_deviance + p_v, or by AIC."
+            f"p_D is negative ({p_d:.3g}) at the posterior mean, which lies off a ridge or between "
+            "modes, so p_D and the DIC are taken at the posterior mode instead. Treat them as "
+            "rough, or try a smaller model."
         )
     if r.index(Kind.BOUNDED_D) is not None:
         d = params[..., r.problem.names.index("d")]

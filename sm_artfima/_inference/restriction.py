@@ -57,6 +57,10 @@ class Restriction:
             self.likelihood = problem.likelihood_of(design)
         self.design = self.likelihood.design
         self.log_sigma2 = float(np.log(self.values[-1] / self.design.scale**2))
+        if self.likelihood.ignores_constant:  # blind at frequency zero, it cannot resolve more
+            edge = np.isin(self.kinds, [Kind.PARTIAL, Kind.BOUNDED_D])
+            self.high[edge] = np.minimum(self.high[edge], np.log(1000 * self.design.length) / 2)
+            self.low[edge] = -self.high[edge]
         self.plain = self.chart()
         for factor in self.spec.factors:
             reach = factor.order * factor.period

@@ -18,6 +18,7 @@ from sm_artfima._typing import Array
 # If two log posteriors differ by a variable of this standard deviation, then no mean differs by
 # more than that many standard deviations, and a near-normal posterior's spreads by under 5%.
 TOLERANCE = 0.07
+GUIDE_TOLERANCE = 0.7  # beyond which most stretches would be rejected
 PILOT_POINTS, CHECK_POINTS = 16, 40
 
 DECAY_TIMES = 6.0  # the memory must die out this many times over within the sample
@@ -26,11 +27,12 @@ HOPELESS = 100.0  # in deviance above the best
 
 @dataclass(frozen=True)
 class Route:
-    """A kernel to sample with, and whether it must be checked against the exact likelihood."""
+    """A kernel to sample, whether it must be checked, and a cheaper one to guide the chains."""
 
     name: str
     kernel: Kernel
     is_stand_in: bool = False
+    guide: Kernel | None = None
 
 
 def agree(errors: Array, share: float = 1.0) -> bool:
@@ -38,7 +40,7 @@ def agree(errors: Array, share: float = 1.0) -> bool:
 
     Their mean matters as well, since a route evaluates some points exactly and others not.
     """
-    return bool(max(errors.std(), abs(errors.mean()) / 2) <= share * TOLERANCE)
+    return bool(np.maximum(errors.std(), abs(errors.mean()) / 2) <= share * TOLERANCE)
 
 
 class Router:
@@ -61,15 +63,19 @@ class Router:
             min_rate = DECAY_TIMES / r.design.length
             trusted = fast.layout.decay_rates(thetas, True) >= min_rate
             kernel = HybridKernel(fast, exact, min_rate, hopeless, None)
-            if trusted.mean() > 0.98 and self._passes(kernel, records[trusted]):
+            if trusted.mean() > 0.98 and agree(self._trial(kernel, records[trusted]), 0.8):
                 yield Route("edge-corrected Whittle", kernel, True)
 
             wide = self.target.split(self._pilot(fast, mixture, 2000, power=0.6))[0]
             calibration = calibrate(r, fast, wide, self.rng, self.n_threads)
             if calibration is not None:
                 kernel = HybridKernel(fast, exact, 0.0, hopeless, calibration)
-                if self._passes(kernel, records):
+                if agree(self._trial(kernel, records), 0.8):
                     yield Route("edge-corrected Whittle, calibrated", kernel, True)
+
+            guide = HybridKernel(fast, exact, 0.0, -np.inf, calibration)
+            if self._trial(guide, records).std() < GUIDE_TOLERANCE:
+                yield Route("edge-corrected Whittle, confirmed exactly", exact, guide=guide)
         yield Route(self.likelihood.title, exact)
 
     def errors(self, route: Route, records: Array, n: int = CHECK_POINTS) -> Array:
@@ -85,8 +91,8 @@ class Router:
         )
         return exact - own
 
-    def _passes(self, kernel: Kernel, records: Array) -> bool:
-        """Check a kernel at the pilot's thetas, with beta and sigma2 drawn under that kernel."""
+    def _trial(self, kernel: Kernel, records: Array) -> Array:
+        """Return a kernel's errors at the pilot's thetas, with beta and sigma2 drawn under it."""
         surface, n = self.target.surface(kernel), self.target.restriction.dim
         chosen = []
         for record in records[:: max(1, len(records) // PILOT_POINTS)][:PILOT_POINTS]:
@@ -94,8 +100,8 @@ class Router:
             point[n:] = self.rng.standard_normal(len(point) - n)
             chosen.append(surface.describe(point, self.rng.standard_normal(surface.n_beta)))
         if not np.isfinite(chosen).all():
-            return False
-        return agree(self.errors(Route("", kernel, True), np.array(chosen)), share=0.8)
+            return np.full(1, np.nan)
+        return self.errors(Route("", kernel, True), np.array(chosen))
 
     def _pilot(self, fast: Kernel, mixture: Mixture, draws: int, power: float = 1.0) -> Array:
         """Return the records of a short run on the stand-in, its likelihood raised to a power."""

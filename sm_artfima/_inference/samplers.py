@@ -9,7 +9,7 @@ from sm_artfima._inference.derivatives import covariance_guess
 from sm_artfima._inference.diagnostics import convergence
 from sm_artfima._inference.mixture import Mixture, from_draws, patches
 from sm_artfima._inference.runner import Runner
-from sm_artfima._kernels.chains import AdaptiveChain, MixtureChain
+from sm_artfima._kernels.chains import AdaptiveChain, GuidedChain, MixtureChain
 from sm_artfima._kernels.surface import Posterior
 from sm_artfima._typing import Array
 
@@ -60,19 +60,26 @@ class MixtureSampler:
     """Metropolis-Hastings with proposals from a mixture that is refitted during the warm-up.
 
     The proposals are fixed while the kept draws are made. If those then prove too dependent, they
-    become warm-up and the run is repeated with more thinning.
+    become warm-up and the run is repeated with more thinning. With a ``guide``, the chains move on
+    that, and evaluate the costly ``surface`` only to confirm each stretch of the kept run.
     """
 
     def __init__(
         self,
         surface: Posterior,
+        guide: Posterior | None,
         first: Mixture,
         request: Request,
         runner: Runner,
     ) -> None:
         self.first, self.request, self.runner = first, request, runner
-        best = first.means[np.argmax(surface.values(first.means))]
-        self.chains = [MixtureChain(surface.copy(), best) for _ in range(max(request.chains, 4))]
+        best = first.means[np.argmax((guide or surface).values(first.means))]
+        self.chains = [
+            GuidedChain(guide.copy(), surface.copy(), best)
+            if guide
+            else MixtureChain(surface.copy(), best)
+            for _ in range(max(request.chains, 4))
+        ]
         self.burn = 0
         self.history: list[Array] = []
         self.effective = 0.0
@@ -86,20 +93,24 @@ class MixtureSampler:
         if ``sound`` finds that the likelihood is at fault.
         """
         request, cost = self.request, self._warm_up()
-        thin = request.thin or min(_thinning(cost), 8)
         chains, total = self.chains[: request.chains], request.chains * request.draws
+        guided = [chain for chain in chains if isinstance(chain, GuidedChain)]
+        thin = request.thin or (_thinning(4 * cost) if guided else min(_thinning(cost), 8))
+        for chain in guided:
+            chain.correct_every(thin)
         enough = min(ENOUGH * total, max(1200, total / 10))
         for attempt in range(1, MAX_ATTEMPTS + 1):
             points, records = self.runner.run(chains, request.draws, thin, "Sampling")
-            if request.thin or request.draws < 100 or attempt == MAX_ATTEMPTS:
+            last = attempt == (MAX_ATTEMPTS // 2 if guided else MAX_ATTEMPTS)
+            if request.thin or request.draws < 100 or last:
                 break
             effective, rhat = _mixing(reported(records))
             if (effective >= enough and (rhat <= 1.008 or total < 2000)) or not sound(records):
                 break
             self.burn += request.draws * thin
             self._learn(points, effective)
-            thin = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
-            thin = min(thin, MAX_THIN)
+            needed = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
+            thin = 2 * thin if guided else min(needed, MAX_THIN)  # whole stretches only
         return Run(records, _acceptance(chains), thin, self.burn)
 
     def _warm_up(self) -> float:

@@ -60,6 +60,9 @@ cdef class Chain:
     cdef void iterate(self, const double* normals) noexcept nogil:
         pass
 
+    cdef void report(self, const double* normals, double* out) noexcept nogil:
+        self.surface.report(self.x.data(), normals, out)
+
     def run(self, int thin, const double[:, ::1] normals):
         """Make one draw for each row of ``thin * width + n_beta`` normals.
 
@@ -81,7 +84,7 @@ cdef class Chain:
                     self.iterate(&normals[i, j * self.width])
                 memcpy(&x[i, 0], self.x.data(), self.n * sizeof(double))
                 x[i, self.n] = self.height
-                self.surface.report(self.x.data(), &normals[i, thin * self.width], &out[i, 0])
+                self.report(&normals[i, thin * self.width], &out[i, 0])
         self.surface.kernel.raise_pending()
         return points, records
 
@@ -167,6 +170,54 @@ cdef class MixtureChain(Chain):
             self.jumps_accepted += jump
             self.density = density
             self.shares.swap(self.trial_shares)
+
+
+cdef class GuidedChain(MixtureChain):
+    """A mixture chain on a cheap *guide*, which can be corrected to sample ``truth`` exactly.
+
+    Once ``correct_every`` is called, each stretch of that many iterations is one proposal, accepted
+    by the ratio of the two densities (Liu's surrogate transition method).
+    """
+
+    cdef Posterior truth
+    cdef int stretch, walked
+    cdef double anchor_height, anchor_error
+    cdef vector[double] anchor
+
+    def __init__(self, Posterior guide, Posterior truth, start):
+        super().__init__(guide, start)
+        self.truth = truth
+        self.width += 1
+
+    def correct_every(self, int stretch):
+        if not self.stretch:
+            self.anchor_error = -INFINITY
+            self.confirm(0)
+        self.stretch, self.walked = stretch, 0
+
+    cdef void confirm(self, double chance) noexcept nogil:
+        """Accept the stretch just walked, or go back to where it began."""
+        cdef double error = self.truth.value(self.x.data()) - self.height
+        if self.anchor_error == -INFINITY or log(chance) < error - self.anchor_error:
+            self.truth.keep()
+            self.anchor, self.anchor_height, self.anchor_error = self.x, self.height, error
+        else:
+            self.x, self.height = self.anchor, self.anchor_height
+            self.density = self.mixture(self.x.data(), self.shares.data())
+
+    cdef void iterate(self, const double* normals) noexcept nogil:
+        MixtureChain.iterate(self, normals)
+        self.walked += 1
+        if self.walked == self.stretch:
+            self.walked = 0
+            if self.height != self.anchor_height:
+                self.confirm(uniform(normals[self.width - 1]))
+
+    cdef void report(self, const double* normals, double* out) noexcept nogil:
+        if self.stretch:
+            self.truth.report(self.x.data(), normals, out)
+        else:
+            self.surface.report(self.x.data(), normals, out)
 
 
 cdef class AdaptiveChain(Chain):

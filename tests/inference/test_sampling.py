@@ -1,6 +1,7 @@
 import _thread
 import threading
 import warnings
+from dataclasses import replace
 
 import dense
 import numpy as np
@@ -12,6 +13,8 @@ from scipy import linalg, special, stats
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, ARTFIMAProcess, FitWarning, Priors
 from sm_artfima._inference import routing
 from sm_artfima._kernels.exact import ExactKernel
+from sm_artfima._likelihood import edge
+from sm_artfima._likelihood import exact as exact_likelihood
 
 SAMPLERS = ["auto", "adaptive"]
 
@@ -144,10 +147,23 @@ def test_each_route_targets_the_exact_posterior(arguments, route):
     assert fast.p_d == pytest.approx(fast.mean_deviance + 2 * model.loglike(fast.params), abs=0.2)
 
 
-def test_a_stand_in_that_fails_its_check_is_replaced(monkeypatch):
-    monkeypatch.setattr(routing, "TOLERANCE", 0.0)
-    posterior = long_model(TEMPERED).fit_mcmc(300, rng=0)
-    assert "failed its check" in " ".join(str(posterior.summary()).split())
+@pytest.mark.parametrize(
+    ("limit", "route"), [(np.inf, "confirmed exactly"), (0, "exact likelihood")]
+)
+def test_a_wrong_stand_in_is_caught_and_corrected(monkeypatch, limit, route):
+    expected = long_model(TEMPERED).fit_mcmc(3000, rng=0)
+
+    def biased(design, count, anchor):  # its posterior of sigma2 is 0.6 sd too high
+        return edge.edge_kernel(replace(design, series=1.01 * design.series), count, anchor)
+
+    monkeypatch.setattr(exact_likelihood, "edge_kernel", biased)
+    monkeypatch.setattr(routing, "calibrate", lambda *arguments: None)
+    monkeypatch.setattr(routing, "GUIDE_TOLERANCE", limit)
+    posterior = long_model(TEMPERED).fit_mcmc(800, rng=0)
+    text = " ".join(str(posterior.summary()).split())
+    assert f"{route}. The edge-corrected Whittle kernel failed its check" in text
+    assert_allclose((posterior.params - expected.params) / expected.bse, 0, atol=0.1)
+    assert_allclose(posterior.bse, expected.bse, rtol=0.1)
 
 
 def test_the_adaptive_sampler_tunes_itself_and_agrees():
@@ -183,6 +199,16 @@ def test_dummies_that_span_a_constant_leave_the_level_flat():
     y = group + np.random.default_rng(11).standard_normal(120)
     near, far = (ARMA(y + level, np.eye(2)[group]).fit_mcmc(rng=0).params for level in (0, 1e6))
     assert_allclose(far - [1e6, 1e6, 0], near, atol=0.02)
+
+
+def test_a_mean_between_modes_gives_way_to_the_mode_in_the_dic():
+    y = ARTFIMAProcess([0.9], d=0.3, lam=0.05).generate_sample(300, rng=1)
+    model = ARTFIMA(y, order=(2, 0))
+    with pytest.warns(FitWarning, match="p_D is negative"):
+        posterior = model.fit_mcmc(rng=0)
+    at_mode = -2 * model.loglike(posterior.map_params)
+    assert posterior.dic == pytest.approx(2 * posterior.mean_deviance - at_mode, abs=1e-4)
+    assert 0 < posterior.p_d < 2 * len(model.param_names)
 
 
 def test_ctrl_c_stops_the_chains():
