@@ -50,7 +50,9 @@ def plot_spectrum(results: Any, alpha: float = 0.05, ax: Axes | None = None) -> 
         xlabel="Frequency ω (radians per observation)",
         ylabel="Power",
     )
-    ax.legend(loc="lower left" if density[0] > np.median(density) else "upper left")
+    bottom, top = np.log(ax.get_ylim())
+    room_below = np.log(density[0]) > bottom + 0.35 * (top - bottom)
+    ax.legend(loc="lower left" if room_below else "upper left")
     return fig
 
 
