@@ -3,7 +3,7 @@
 paper   The Whittle likelihood (ARFIMA: the exact one), on the remainder of one plain MSTL of
         the whole series. That remainder has seen the values which are then forecast. It also
         jumps where a fourth yearly cycle begins, 12 rows before the end, and the jump dominates
-        the negative LPDS.
+        the negative LPDS; `--trim 12` avoids it.
 honest  The default likelihood, with each training window decomposed alone.
 
 The DIC tables of both ways describe the remainder of the whole series. As in the paper, ARFIMA is
@@ -136,6 +136,7 @@ def main() -> None:
     add = parser.add_argument
     add("data", nargs="?", type=Path, help="CSV of time, demand, temperature; else simulated")
     add("--rows", type=int, default=52_608, help="use only this many, from the end")
+    add("--trim", type=int, default=0, help="first leave out this many, at the end")
     add("--ways", nargs="+", choices=["paper", "honest"], default=["paper", "honest"])
     add("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
     add("--q", nargs="+", type=int, choices=[0, 1], default=[0, 1], help="the MA orders")
@@ -152,7 +153,7 @@ def main() -> None:
         report.say("No file was given, so the data are simulated and say nothing of Victoria.")
         data = study.simulated_demand(args.rows, PERIODS, args.seed)[["demand", "temperature"]]
     else:
-        data = read(args.data).iloc[-args.rows :]
+        data = read(args.data).iloc[: -args.trim or None].iloc[-args.rows :]
     periods = [period for period in PERIODS if 2 * period < len(data) - args.origins - PERIODS[0]]
     whole = SeasonalAdjustment(periods, boxcox=0, standardize=True, margin=0).fit(data)
     report.say(f"{len(data):,} rows, logged and decomposed with periods {periods}")
