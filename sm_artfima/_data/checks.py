@@ -69,6 +69,8 @@ def constant_column(x: Array) -> int | None:
 
 def _triangle(matrix: Array) -> Array:
     """Return the R of a QR factorisation, which overwrites the matrix."""
+    if not matrix.size:  # Older SciPy refuses an empty matrix.
+        return np.empty((0, matrix.shape[1]))
     return linalg.qr(matrix, mode="raw", overwrite_a=True, check_finite=False)[1]
 
 
