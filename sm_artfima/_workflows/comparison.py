@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools import eval_measures
 
 from sm_artfima._arguments import one_of
 from sm_artfima._models import BaseResults, PosteriorResults
@@ -26,7 +28,8 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
     ----------
     results : dict
         Results by name: all from ``fit_mcmc``, or all from ``fit``. The latter may include
-        results of statsmodels' ``SARIMAX``.
+        results of statsmodels' ``SARIMAX``; if those difference, they are scored by the exact
+        likelihood at their parameters.
     criterion : {"dic", "aic", "bic", "aicc", "hqic"}, optional
         By default the DIC for posteriors and the AIC for maximum likelihood.
 
@@ -67,14 +70,42 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
 def criteria_of(results: Any, criterion: str) -> dict[str, Any]:
     """Return the cells of one row of a ranking."""
     names = _POSTERIOR_COLUMNS if criterion == "dic" else _MLE_COLUMNS
-    cells = {name: float(getattr(results, name)) for name in names}
-    score, note = cells[criterion], ""
+    cells, note = {name: float(getattr(results, name)) for name in names}, ""
+    if not isinstance(results, BaseResults) and _rows_lost(results):
+        own, cells = cells[criterion], _exact_criteria(results)
+        if abs(own - cells[criterion]) > 0.01:
+            note = f"scored by the exact likelihood; SARIMAX reports {own:.2f}"
+    score = cells[criterion]
     if criterion == "dic" and cells["p_d"] < 0:
         score = cells["mean_deviance"] + cells["p_v"]
         note = "p_d is negative, so the DIC is too low; ranked by mean_deviance + p_v"
     if not np.isfinite(score):
         score, note = np.nan, f"not ranked, since the {criterion.upper()} is not finite"
     return {"score": score, "delta": np.nan, **cells, "note": note}
+
+
+def _rows_lost(results: Any) -> int:
+    """Return how many rows SARIMAX spends on initial values that have no distribution."""
+    return int(results.loglikelihood_burn + results.k_diffuse_states)
+
+
+def _exact_criteria(results: Any) -> dict[str, float]:
+    """Score a SARIMAX fit that differences by the density of the differences alone.
+
+    SARIMAX gives the initial levels a variance of a million, whatever the units, and leaves out
+    the first rows even if they are missing. Either can move its criteria by more than the gap
+    between two models.
+    """
+    model = copy.deepcopy(results.model)
+    model.use_exact_diffuse = True
+    model.initialize_default()
+    model.loglikelihood_burn = 0
+    filtered = model.filter(np.asarray(results.params), return_ssm=True)
+    diffuse = filtered.forecasts_error_diffuse_cov[0, 0] > 1e-10
+    llf = float(filtered.llf_obs[~diffuse].sum())
+    sizes = model.nobs - _rows_lost(results), results.df_model - results.k_diffuse_states
+    scores = {name: float(getattr(eval_measures, name)(llf, *sizes)) for name in _MLE_COLUMNS[1:]}
+    return {"llf": llf, **scores}
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
@@ -149,10 +180,10 @@ def _basis(name: Any, results: Any) -> _Basis:
     k, seasonal_k = (0, 0) if model.simple_differencing else (model.k_diff, model.k_seasonal_diff)
     season = (0, seasonal_k, 0, model.seasonal_periods) if seasonal_k else None
     spec = ErrorSpec.from_orders("ARMA", (0, k, 0), season)
-    if results.loglikelihood_burn != spec.n_diff:
+    if _rows_lost(results) != spec.n_diff:
         raise ValueError(
             f"{name!r} cannot be ranked: its likelihood leaves out the first "
-            f"{results.loglikelihood_burn} rows, as with enforce_stationarity=False. Fit it with "
+            f"{_rows_lost(results)} rows, as with enforce_stationarity=False. Fit it with "
             "the default initialisation."
         )
     label = f"SARIMAX{model.order}{model.seasonal_order if model.seasonal_periods else ''}"

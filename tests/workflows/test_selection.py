@@ -111,6 +111,31 @@ def test_compare_refuses(y, other, message):
         compare({"a": ARMA(y).fit(), "b": other(y)})
 
 
+@pytest.mark.parametrize(
+    ("scale", "gaps", "options"),
+    [
+        (1e4, [], {}),
+        (1e-4, [], {}),
+        (1.0, [0, 2, 100], {}),
+        (1e4, [100], {"use_exact_diffuse": True}),
+        (1e4, [0], {"concentrate_scale": True}),
+    ],
+)
+def test_compare_gives_sarimax_the_exact_likelihood_of_the_differences(y, scale, gaps, options):
+    levels = scale * y.cumsum()
+    levels[gaps] = np.nan
+    orders = {"order": (1, 1, 0), "seasonal_order": (0, 1, 0, 4)}
+    ours = ARMA(levels, **orders).fit()
+    params = ours.params[:1] if "concentrate_scale" in options else ours.params
+    theirs = SARIMAX(levels, **orders, **options).filter(params)
+    before = theirs.model.loglike(params)
+    table = compare({"ours": ours, "theirs": theirs})
+    for name in ("llf", "aic", "bic", "aicc", "hqic"):
+        assert_allclose(table[name], getattr(ours, name), rtol=0, atol=1e-5)
+    assert bool(table.loc["theirs", "note"]) == (abs(theirs.aic - ours.aic) > 0.01)
+    assert theirs.model.loglike(params) == before
+
+
 def test_compare_refuses_different_tapers_and_the_wrong_criterion(y):
     fits = {taper: ARMA(y, likelihood="whittle", taper=taper).fit() for taper in (0.1, 0.2)}
     with pytest.raises(ValueError, match="different scales"):
