@@ -52,7 +52,7 @@ def gather(
             columns[name] = convert.as_table(objects.pop(name), name).frame.iloc[:, 0]
     namespace = Namespace.capture(objects)
     # Compiling against all of the columns lets an unknown name be answered with the nearest one.
-    Design(formula, [*frame.columns, *columns], namespace.objects, True)
+    Design(formula, list(dict.fromkeys([*frame.columns, *columns])), namespace.objects, True)
     raw = convert.frame_of(columns, frame.index)
     if subset is not None:
         is_mask = not isinstance(subset, slice | pd.Series) and np.asarray(subset).dtype == bool
@@ -249,7 +249,8 @@ class FormulaSource:
             term, at = self.x_names[column], len(rows) + row
             cause = design.missing_read(rows, at, column) if design else None
             if cause is None:
-                return f"The regressor {term!r} evaluates to NaN in {row_name(index, at)}"
+                hint = " (lag(x, k) trims such leading rows)" * (at == 0 and ".shift(" in term)
+                return f"The regressor {term!r} evaluates to NaN in {row_name(index, at)}{hint}"
             name, at = cause
             use = "" if name == term else f", and the regressor {term!r} needs it"
             return f"The column {name!r} is missing (NaN) in {row_name(index, at)}{use}"

@@ -75,7 +75,10 @@ class Estimates(LikelihoodModelResults):
     @cached_property
     def llf(self) -> float:
         """The log-likelihood."""
-        return self.model.loglike(self._point) if self._llf is None else float(self._llf)
+        return self._evaluated_llf() if self._llf is None else float(self._llf)
+
+    def _evaluated_llf(self) -> float:
+        return self.model.loglike(self._point)
 
     @property
     def aic(self) -> float:

@@ -264,6 +264,10 @@ class BaseModel(LikelihoodModel):
         estimate = at_params(self._problem, self._vector(params), cov_type)
         return ARTFIMAResults(self, estimate, cov_type=cov_type, fixed=[], maximized=False)
 
+    def filter(self, params: Any, cov_type: str | None = "oim") -> ARTFIMAResults:
+        """Return the same as `smooth`, since there are no states to filter or smooth."""
+        return self.smooth(params, cov_type)
+
     def predict(self, params: Any, *args: Any, **kwargs: Any) -> Labelled:
         """Predict at the given parameters. The other arguments are `ARTFIMAResults.predict`'s."""
         return self.smooth(params, "none").predict(*args, **kwargs)

@@ -8,11 +8,17 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tsa.base.prediction import PredictionResults
 
+from sm_artfima._data import spacing
 from sm_artfima._models import mixture
 from sm_artfima._models.labels import Labelled, labelled
 from sm_artfima._models.options import significance
 from sm_artfima._models.window import MAX_VALUES
 from sm_artfima._typing import Array
+
+
+def _both_in_time(*indexes: pd.Index) -> bool:
+    dated = all(isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) for index in indexes)
+    return dated or all(map(spacing.is_years, indexes))
 
 
 class Prediction(PredictionResults):
@@ -63,11 +69,11 @@ class Prediction(PredictionResults):
         Parameters
         ----------
         values : array_like
-            One value a step. A Series with dates is matched by date. NaN gives NaN.
+            One value a step. A Series with dates or years is matched by them. NaN gives NaN.
         """
-        labels, dated = self.row_labels, pd.DatetimeIndex | pd.PeriodIndex
+        labels = self.row_labels
         if isinstance(values, pd.Series | pd.DataFrame):
-            if isinstance(values.index, dated) and isinstance(labels, dated):
+            if labels is not None and _both_in_time(labels, values.index):
                 if len(absent := labels[~labels.isin(values.index)]):
                     raise ValueError(f"values has no row for {absent[0]}, which was predicted.")
                 values = values.loc[labels]

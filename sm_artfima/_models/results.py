@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import signal, stats
 
 from sm_artfima._arguments import generator, whole_number
 from sm_artfima._data import ModelData
@@ -20,6 +20,7 @@ from sm_artfima._models.estimates import Estimates
 from sm_artfima._models.labels import Labelled, labelled
 from sm_artfima._models.plot_methods import PlotMethods
 from sm_artfima._models.predictions import Prediction
+from sm_artfima._models.sarimax_names import SarimaxNames
 from sm_artfima._models.window import Window
 from sm_artfima._process.process import ARTFIMAProcess, process_of
 from sm_artfima._typing import Array, Seed
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 _Results = TypeVar("_Results", bound="BaseResults")
 
 
-class BaseResults(Estimates, PlotMethods, ABC):
+class BaseResults(Estimates, SarimaxNames, PlotMethods, ABC):
     """The part that `ARTFIMAResults` and `PosteriorResults` have in common."""
 
     warnings: list[str]
@@ -96,6 +97,24 @@ class BaseResults(Estimates, PlotMethods, ABC):
         mean, variance = prediction.one_step(self.model._spec, data.y, data.x, self._point)
         mean[data.dropped] = variance[data.dropped] = np.nan
         return mean, variance
+
+    @property
+    def llf_obs(self) -> Array:
+        """Each observation's exact log density given those before it; zero where it has none."""
+        mean, variance = self._one_step
+        y = self.model._data.y
+        seen = np.isfinite(y - mean)
+        terms = np.zeros(len(y))
+        terms[seen] = stats.norm.logpdf(y[seen], mean[seen], np.sqrt(variance[seen]))
+        return terms
+
+    def _evaluated_llf(self) -> float:
+        model = self.model
+        # A sample given to apply may be too short to fit, and still has a density.
+        short = (~np.isnan(model._data.y)).sum() <= len(self._params) + model._spec.n_diff
+        if short and model.likelihood not in ("whittle", "debiased"):
+            return float(self.llf_obs.sum())
+        return model.loglike(self._point)
 
     def _one_step_in(self, window: Window) -> tuple[Array, Array]:
         if window.start >= window.origin:

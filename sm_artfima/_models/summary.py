@@ -116,9 +116,28 @@ def posterior_summary(
             "interval instead."
         )
     notes.append("The log-likelihood, equation and residual tests are at the mode, map_params.")
-    notes.append(f"Priors: {'; '.join(line.rstrip('.') for line in results.priors.describe())}.")
+    if priors := _priors_in_use(results):
+        notes.append(f"Priors: {'; '.join(priors)}.")
     title = f"{results.model._spec.family} Posterior Results" if title is None else title
     return _assemble(results, title, top, columns, notes)
+
+
+def _priors_in_use(results: PosteriorResults) -> list[str]:
+    """Describe the priors, but for those of parameters that are absent or fixed."""
+    data = results.model._data
+    free = [name for name in results.param_names if name not in results.fixed_params]
+    errors = [name for name in free if name not in data.x_names]
+    constant = None if data.constant is None else data.x_names[data.constant]
+    used = {
+        "AR partial autocorrelations": any(name.startswith("ar.") for name in errors),
+        "MA partial autocorrelations": any(name.startswith("ma.") for name in errors),
+        "d": "d" in errors,
+        "log lambda": "lambda" in errors,
+        "log sigma2": "sigma2" in free,
+        "beta": any(name != constant and name in free for name in data.x_names),
+        "constant": constant in free,
+    }
+    return [line for line in results.priors.describe() if used.get(line.partition(" ~ ")[0], True)]
 
 
 def _number(value: float) -> str:

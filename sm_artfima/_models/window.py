@@ -9,12 +9,31 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from sm_artfima._arguments import whole_number
-from sm_artfima._data import ModelData
+from sm_artfima._data import ModelData, spacing
 from sm_artfima._data.checks import MAX_STEPS
 from sm_artfima._data.messages import warn
 from sm_artfima._typing import Array
 
 MAX_VALUES = 50_000_000  # paths times steps: 400 MB an array
+UNLAGGED_RESPONSE = (
+    "The regressors use the response outside lag(), so their future values are unknown. Write "
+    "lag(y, k) in place of y.shift(k), or use AR terms in order=."
+)
+
+
+def _point_out_years(data: ModelData, **keys: Any) -> None:
+    """Warn of an integer that is far beyond the sample as a position, but near it as a year."""
+    index = data.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        index = index[[0, -1]].year
+    elif not spacing.is_years(index):
+        return
+    low, high = max(index[0], 2 * len(data.y)), index[-1] + 50
+    for name, key in keys.items():
+        if isinstance(key, numbers.Integral) and low <= int(key) <= high:
+            message = f"{name}={key} counts rows. If you mean the year, write {name}='{key}'."
+            warn(message, ValueWarning)
+            return
 
 
 @dataclass(frozen=True)
@@ -35,6 +54,7 @@ class Window:
                 "forecast(steps, exog=...)."
             )
         nobs = len(data.y)
+        _point_out_years(data, start=start, end=end, dynamic=dynamic)
         first = 0 if start is None else data.locate(start)
         last = max(first, nobs - 1) if end is None else data.locate(end, last=True)
         if last < first:
@@ -61,6 +81,7 @@ class Window:
         """Read ``steps``: a count, or the last date to forecast."""
         nobs = len(data.y)
         if isinstance(steps, numbers.Real):
+            _point_out_years(data, steps=steps)
             return cls(data, nobs, nobs, nobs + whole_number(steps, "steps", 1, MAX_STEPS))
         last = data.locate(steps, last=True)
         if last < nobs:
@@ -118,6 +139,8 @@ class Window:
                 f"predicted from the first {self.origin} alone. Begin at row {n_diff} or later."
             )
         lag = self.data.response_lag
+        if lag == 0 and self.steps:
+            raise ValueError(UNLAGGED_RESPONSE)
         if lag is not None and self.steps > lag:
             raise ValueError(
                 f"The formula has the response at lag {lag}, so its regressors are known only "

@@ -176,3 +176,26 @@ def test_containers(as_arrays, repetitions):
         assert [list(axis) for axis in getattr(ours, "axes", [])] == [
             list(axis) for axis in getattr(theirs, "axes", [])
         ]
+
+
+def test_views_of_the_parameters_and_the_residuals():
+    y = dated_frame(80).y
+    model = ARMA(y - y.mean(), order=(2, 0, 1), seasonal_order=(1, 0, 1, 4), trend="n")
+    params = [0.5, 0.2, 0.4, 0.3, -0.6, 1.2]
+    ours, theirs = model.filter(params, "none"), sarimax_like(model).filter(params, cov_type="none")
+    names = "arparams maparams seasonalarparams seasonalmaparams sse mse mae llf_obs"
+    for name in names.split():
+        assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-7, err_msg=name)
+    for name in ("arroots", "maroots"):
+        assert_allclose(np.poly(getattr(ours, name)), np.poly(getattr(theirs, name)), atol=1e-9)
+    with pytest.raises(NotImplementedError, match="Use append"):
+        ours.extend(y)
+
+
+def test_a_sample_too_short_to_fit_has_a_likelihood_and_a_summary():
+    y = dated_frame(80).y
+    fit = ARMA(y, order=(2, 0, 0)).fit()
+    ours = fit.apply(y[:4])
+    expected = sarimax_like(ours.model).loglike(fit.params)
+    assert ours.llf == pytest.approx(expected)
+    assert f"{expected:.3f}" in ours.summary().as_text()

@@ -215,3 +215,12 @@ def test_stl_forecast_accepts_these_models():
     )
     assert "STL Decomposition and ARMA Results" in str(ours.summary())
     assert "STL Configuration" in ours.summary().as_html()
+
+
+def test_mistakes_in_a_formula_are_explained(sample):
+    with pytest.raises(ValueError, match=r"lag\(x, k\) trims"):
+        ARMA.from_formula("y ~ x.shift(1)", sample)
+    with pytest.raises(ValueError, match=r"The columns are: 'y', 'x'\.$"):
+        ARMA.from_formula("y ~ unknown", sample[["y", "x"]])
+    with pytest.raises(ValueError, match=r"lag\(y, k\) in place of y.shift"):
+        ARMA.from_formula("y ~ y.shift(1)", sample, missing="drop").fit().forecast()

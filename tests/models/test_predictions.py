@@ -147,3 +147,14 @@ def test_a_lagged_response_cannot_leak_into_dynamic_predictions():
 
 def test_a_partial_date_covers_its_whole_period(fit):
     assert fit.predict("2010", "2011").index.equals(fit.fittedvalues["2010":"2011"].index)
+
+
+def test_integer_years():
+    fit = ARMA(pd.Series(X, range(1950, 2000))).fit()
+    with pytest.warns(ValueWarning, match="start='1990'"):
+        fit.predict(1990, 1992)
+    with pytest.warns(ValueWarning, match="steps='2003'"):
+        fit.forecast(2003)
+    values = pd.Series([5.0, 1.0, 0.0], [2001, 2000, 1999])
+    expected = stats.norm.logpdf([1.0, 5.0], X.mean(), X.std())
+    assert_allclose(fit.get_forecast(2).logpdf(values), expected, rtol=1e-6)

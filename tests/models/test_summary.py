@@ -170,3 +170,11 @@ def test_summary_col(fit, posterior, sample):
     table = summary_col([fit, posterior, from_arrays], stars=True).tables[0]
     assert list(table.loc["x"]) == [f"{fit.params.x:.4f}***", f"{posterior.params.x:.4f}***", ""]
     assert table.loc["ar.L1"].iloc[2] == f"{from_arrays.params[1]:.4f}***"
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+def test_only_the_priors_in_use_are_listed(sample):
+    posterior = ARMA(sample["y"], order=(1, 0)).fit_mcmc(draws=20, chains=1, rng=0)
+    listed = posterior.summary().extra_txt.partition("Priors: ")[2].split("; ")
+    names = [prior.partition(" ~ ")[0] for prior in listed]
+    assert names == ["AR partial autocorrelations", "log sigma2", "constant"]
