@@ -210,7 +210,7 @@ class ModelData:
             return self._future_rows(exog, steps).index
         return self.timeline.future(steps)
 
-    def future_design(self, exog: Any, steps: int) -> Array:
+    def future_design(self, exog: Any, steps: int, allow_nan: bool = False) -> Array:
         """Return x for the next ``steps`` rows, from the future values of the raw regressors."""
         steps = whole_number(steps, "steps", high=checks.MAX_STEPS)
         checks.check_size(steps, self.x.shape[1])
@@ -225,7 +225,7 @@ class ModelData:
             known = self._future_rows(exog, steps)
         x, blame = self.source.future(known, self.x, self.dropped)
         unknown = gaps.unknown_rows(x, self.x_names, known.index)
-        if len(unknown):
+        if len(unknown) and not allow_nan:
             raise ValueError(f"{gaps.first_fault(x, unknown, blame)}. A forecast needs its value.")
         return x
 

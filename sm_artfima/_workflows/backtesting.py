@@ -13,6 +13,7 @@ from sm_artfima._arguments import one_of, whole_number
 from sm_artfima._data import ModelData
 from sm_artfima._exceptions import DataWarning
 from sm_artfima._models import BaseModel
+from sm_artfima._models.window import UNLAGGED_RESPONSE
 from sm_artfima._typing import Seed
 from sm_artfima._workflows import tasks
 from sm_artfima._workflows.backtest_results import BacktestResults
@@ -94,6 +95,12 @@ def backtest(
     fitter = Fitter.checked(method, fit_kwargs)
     holdout = _holdout(model._data, n_test, horizon, window)
     every = _refit_interval(refit, holdout.n_test)
+    used = len(model.param_names) + model._spec.n_diff
+    if holdout.n_train <= used and (holdout.sliding or every >= holdout.n_test):
+        raise ValueError(
+            f"n_test={n_test} leaves {holdout.n_train} rows to train on, and the model needs more "
+            f"than {used}. Hold out fewer."
+        )
     draws = whole_number(draws, "draws", 1)
     kept = holdout.n_test * holdout.horizon * (draws if method == "mcmc" else 1)
     whole_number(kept, "n_test * horizon * draws", high=_MAX_COMPONENTS)
@@ -132,6 +139,8 @@ def _holdout(data: ModelData, n_test: int, horizon: int, window: str) -> Holdout
             f"horizon={horizon} reaches beyond the n_test={n_test} rows held out. Lower the "
             "horizon, or hold out more."
         )
+    if data.response_lag == 0:
+        raise ValueError(UNLAGGED_RESPONSE)
     if data.response_lag is not None and horizon > data.response_lag:
         raise ValueError(
             f"The formula has the response at lag {data.response_lag}, so a forecast {horizon} "

@@ -13,6 +13,7 @@ import pandas as pd
 from sm_artfima._data.array_source import ArraySource
 from sm_artfima._models import BaseResults, PosteriorPrediction, Prediction
 from sm_artfima._models.labels import Labelled
+from sm_artfima._models.window import Window
 from sm_artfima._typing import Array
 from sm_artfima._workflows.distributions import Normals
 from sm_artfima._workflows.units import Units
@@ -95,7 +96,7 @@ class Decomposition:
         return {name: parts.scale for name, parts in self._parts.items()}
 
     def get_forecast(
-        self, results: BaseResults, steps: int = 1, exog: Any = None, **options: Any
+        self, results: BaseResults, steps: Any = 1, exog: Any = None, **options: Any
     ) -> AdjustedPrediction:
         """Forecast the response in its original units.
 
@@ -104,8 +105,8 @@ class Decomposition:
         results : ARTFIMAResults or PosteriorResults
             A fit to `remainder`. If it stops before the data do, the components of the following
             rows are used as they were found, so the forecast has seen those rows.
-        steps : int
-            The number of steps.
+        steps : int, str or datetime
+            The number of steps, or the last date to forecast.
         exog : DataFrame, optional
             The future regressors, in their original units.
         **options
@@ -118,6 +119,7 @@ class Decomposition:
         if not isinstance(results, BaseResults):
             raise TypeError(f"results must come from fit or fit_mcmc, not be {results!r}.")
         data = results.model._data
+        steps = Window.of_forecast(data, steps).steps
         labels = data.future_index(steps)
         name = data.response_columns[0]
         origin = self._locate(name, data.index, data.y) + len(data.y)

@@ -81,9 +81,6 @@ class Plan:
         """Return the window and the future regressors as the model sees them, and their units."""
         data = self.holdout.data
         window, future = self.holdout.split(data.raw, origin)
-        if data.missing == "drop" and future.isna().any(axis=None):
-            # The rows that use these values are not scored, and no other row depends on them.
-            future = pd.concat([window[future.columns], future]).ffill().iloc[len(window) :]
         if self.adjust is None:
             return window, future, Units(), None
         found, size = self.adjust._fit(window, like), len(window)
@@ -115,7 +112,9 @@ class Plan:
         units: Units,
     ) -> Scored:
         exog = future.reset_index(drop=True) if future.shape[1] else None
-        x_future = data.future_design(exog, len(future))
+        x_future = data.future_design(exog, len(future), allow_nan=data.missing == "drop")
+        # A row with an unknown regressor is not reported, and no other row depends on it.
+        x_future = np.nan_to_num(x_future)
         ahead = prediction.forecast(self.model._spec, data.y[skip:], data.x[skip:], x_future, draws)
         if not (np.isfinite(ahead.means).all() and np.isfinite(ahead.variances).all()):
             raise ValueError("The forecast is not finite.")

@@ -181,6 +181,24 @@ def test_a_dropped_row_is_not_scored_and_fails_no_origin(daily):
     assert table["mean"].isna().equals(table["target"] == daily.index[126])
 
 
+@pytest.mark.parametrize("refit", [True, False])
+def test_a_lag_of_an_unknown_regressor_fails_no_origin(daily, refit):
+    daily.iloc[126, 1] = np.nan
+    options = {"order": (1, 0), "missing": "drop"}
+    result = run(ARMA.from_formula("y ~ lag(x)", daily, **options), refit=refit)
+    assert result.failures.empty and result.nobs.tolist() == [5, 4, 3]
+    if refit:
+        fit = ARMA.from_formula("y ~ lag(x)", daily[3:127], **options).fit()
+        const, slope, ar, _ = fit.params
+        expected = const + slope * daily["x"].iloc[127] + ar**2 * fit.regression_errors.iloc[-1]
+        assert_allclose(result.forecasts.loc[daily.index[126], "mean"][:2], [np.nan, expected])
+
+
+def test_a_window_too_short_for_any_fit_is_refused_at_once(daily):
+    with pytest.raises(ValueError, match="leaves 3 rows to train on"):
+        run(ARMA.from_formula("y ~ x", daily, order=(1, 0)), n_test=127)
+
+
 def test_failed_origins_are_listed_and_the_rest_are_scored(daily):
     daily["strike"] = (np.arange(130) == 125).astype(float)  # All zero in the first two windows.
     model = ARMA.from_formula("y ~ strike", daily, order=(1, 0))

@@ -114,6 +114,13 @@ def test_a_forecast_in_original_units_is_lognormal(seasonal):
     assert np.abs(forecast.predicted_mean / test["y"] - 1).mean() < 0.12
 
 
+def test_a_forecast_runs_to_a_date(seasonal):
+    parts = SeasonalAdjustment(6, boxcox=0).fit(seasonal["y"][:-3])
+    fit = ARMA(parts.remainder["y"], order=(1, 0)).fit()
+    by_date = parts.get_forecast(fit, seasonal.index[-1]).summary_frame()
+    assert by_date.equals(parts.get_forecast(fit, 3).summary_frame())
+
+
 def test_posterior_samples_come_in_original_units(seasonal):
     found = SeasonalAdjustment((6, 24), 0).fit(seasonal["y"])
     posterior = ARMA(found.remainder["y"], order=(1, 0)).fit_mcmc(200, 2, rng=0)
