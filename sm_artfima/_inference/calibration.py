@@ -80,10 +80,10 @@ def _features(r: Restriction, thetas: Array) -> Features | None:
     if not (spread > 0).all():
         return None
     n = r.dim
-    whitening = np.zeros((n, thetas.shape[1]))
+    whitening: Array = np.zeros((n, thetas.shape[1]))
     whitening[np.arange(n), r.positions] = 1 / spread
     correlation = np.atleast_2d(np.corrcoef(values[:, r.positions].T))
-    whitening = np.linalg.solve(np.linalg.cholesky(correlation + 1e-10 * np.eye(n)), whitening)
+    whitening = linalg.solve(np.linalg.cholesky(correlation + 1e-10 * np.eye(n)), whitening)
 
     triples = [(0, i, j) for i, j in itertools.combinations_with_replacement(range(n + 1), 2)]
     layout, length = r.spec.layout, r.design.length

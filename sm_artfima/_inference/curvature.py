@@ -11,7 +11,7 @@ from sm_artfima._typing import Array
 
 # A direction is flat if its standard error exceeds this in unconstrained coordinates, where it
 # spans the whole range of a partial autocorrelation, or four decades of lambda.
-FLAT = 5.0
+FLAT_ERROR = 5.0
 
 
 class Peak:
@@ -67,7 +67,7 @@ class Peak:
             information[np.ix_(active, active)] + information[np.ix_(active, linear)] @ response
         )
         values, vectors = np.linalg.eigh(profile)
-        firm = values > FLAT**-2
+        firm = values > FLAT_ERROR**-2
         self.loose[active - m] = (vectors[:, ~firm] ** 2).sum(axis=1) > 0.02
 
         # Columns of one standard error each, in (beta, coordinates, sigma2).
@@ -91,7 +91,7 @@ class Peak:
             )
             scores = scores[:, first:] @ self.axes
             middle = r.likelihood.weight * scores.T @ scores
-            middle = np.linalg.inv(middle) if cov_type == "opg" else middle
+            middle = scaled_inverse(middle) if cov_type == "opg" else middle
         fine = derivatives.Stencil(self.point, np.minimum(self.stencil.steps, 1e-4))
         in_theta = np.nan_to_num(fine.slope(r.thetas(fine.points))).T[: len(r.spec.names)]
         return r.covariance(self.axes @ middle @ self.axes.T, self.theta, self.sigma2, in_theta)

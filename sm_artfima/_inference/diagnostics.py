@@ -48,21 +48,6 @@ def convergence(draws: Array) -> tuple[Array, Array, Array]:
     return bulk, tail, potential
 
 
-def ess_bulk(draws: Array) -> Array:
-    """Return the effective sample size for the centre of each marginal distribution."""
-    return convergence(draws)[0]
-
-
-def ess_tail(draws: Array) -> Array:
-    """Return the smaller of the effective sample sizes of the 5% and 95% quantiles."""
-    return convergence(draws)[1]
-
-
-def rhat(draws: Array) -> Array:
-    """Return the larger of the split R-hats of the rank-normalised and the folded draws."""
-    return convergence(draws)[2]
-
-
 def _normal_scores(size: int) -> Array:
     """Return Blom's scores of the ranks 1, 1.5, 2, ..., ``size``; ties make the half ranks."""
     lower = special.ndtri((np.arange(2, size + 2) / 2 - 3 / 8) / (size + 1 / 4))

@@ -119,7 +119,7 @@ def sample_posterior(
     elif problem.scale != "exact":
         check = "This approximation was not checked against the exact likelihood."
     elif fast is not None and shortcut:
-        check = "The edge-corrected Whittle kernel failed its check, so the exact likelihood decided every draw."
+        check = "The edge-corrected Whittle kernel failed its check, so every draw is exact."
     else:
         check = "The exact likelihood was used throughout."
     return Posterior(
@@ -242,7 +242,7 @@ def _warnings(r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float
             f"The effective sample size (ESS) is below {MIN_ESS} for {', '.join(names[scarce])}, "
             f"so the posterior summaries are noisy. {remedy}"
         )
-    if not p_d >= 0:
+    if p_d < 0:
         messages.append(
             f"p_D is negative ({p_d:.3g}) at the posterior mean, which lies off a ridge or between "
             "modes, so p_D and the DIC are taken at the posterior mode instead. Treat them as "

@@ -32,6 +32,10 @@ class Mixture:
         """The masses, adding up to one."""
         return special.softmax(self.log_masses)
 
+    def roots(self, inflation: float = 1.0) -> Array:
+        """Return the Cholesky factors of the covariances times ``inflation``."""
+        return np.asarray(np.linalg.cholesky(inflation * self.covariances), dtype=float)
+
     def join(self, other: "Mixture", share: float | None = None) -> "Mixture":
         """Add the components of ``other``, with their own masses or ``share`` of the total."""
         masses = self.log_masses, other.log_masses
@@ -51,7 +55,7 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Return the density of t components with these masses, up to a constant."""
-        roots = np.linalg.cholesky(self.covariances)
+        roots = self.roots()
         scales = np.exp(self.log_masses - np.log(np.diagonal(roots, 0, 1, 2)).sum(axis=1))
         total, power = np.full(len(points), 1e-300), -(MIXTURE_DEGREES + points.shape[1]) / 2
         for scale, mean, inverse in zip(scales, self.means, np.linalg.inv(roots), strict=True):

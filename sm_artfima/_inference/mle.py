@@ -96,11 +96,12 @@ def at_params(problem: Problem, params: ArrayLike, cov_type: str = "oim") -> Est
     llf, cov = problem.loglike(values), np.full((len(values), len(values)), np.nan)
     check = "The parameters were given, not estimated."
     if cov_type != "none":
-        r = Restriction(problem)
         try:
-            cov = _covariance_at(r, values, cov_type)
-        except (np.linalg.LinAlgError, ValueError):
+            cov = _covariance_at(Restriction(problem), values, cov_type)
+        except np.linalg.LinAlgError:
             check += " The likelihood is not concave there, so there are no standard errors."
+        except ValueError as error:
+            check += f" There are no standard errors. {error}"
     route = problem.likelihood.title
     return Estimate(values, cov, llf, True, values[None], np.array([llf]), route, check, [])
 
@@ -190,7 +191,9 @@ def _covariance_at(r: Restriction, params: Array, cov_type: str) -> Array:
         information = -score_and_hessian(stencil, moments, likelihood.count, beta[first:], sigma2)[
             1
         ]
-        linalg.cholesky(information)  # raises unless it is finite and positive definite
+        linalg.cholesky(
+            np.nan_to_num(information)
+        )  # raises unless it is finite and positive definite
         cov = scaled_inverse(information)
     if cov_type != "oim":
         scores = observation_scores(r.design, stencil, thetas, beta, sigma2)[:, first:]

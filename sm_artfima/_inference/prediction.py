@@ -70,6 +70,7 @@ def forecast(
         result = exact.extend(layout, theta, errors, difference, shocks, levels[i], True)
         values[:, i], variances[i] = evaluated(result, theta)
     values += betas @ x_future.T
+    values[:, np.isinf(variances)] = np.nan  # a slot of a differenced season was never observed
     return Forecast(values[0], params[:, -1:] * variances, None if rng is None else values[1])
 
 

@@ -132,7 +132,11 @@ class Restriction:
 
     def mean_variances(self, thetas: Array) -> Array:
         """Return the variance of that mean residual, for unit sigma2."""
-        return exact.mean_variances(self.spec.layout, thetas, self.design.length)
+        layout, n = self.spec.layout, self.design.length
+        batches = np.array_split(
+            thetas, min(len(thetas), 1 + len(thetas) * n // 10**7)
+        )  # for Ctrl-C
+        return np.concatenate([exact.mean_variances(layout, batch, n) for batch in batches])
 
     def covariance(self, working: Array, theta: Array, sigma2: float, in_theta: Array) -> Array:
         """Convert a covariance of (beta, x, sigma2), given the derivatives of theta in x."""

@@ -107,6 +107,5 @@ class Router:
         """Return the records of a short run on the stand-in, its likelihood raised to a power."""
         surface = self.target.surface(fast, power=power)
         chain, mixture = MixtureChain(surface, mixture.means[0]), mixture.flattened(0.7 * power)
-        factors = np.linalg.cholesky(mixture.covariances / power)
-        chain.use(mixture.weights, mixture.means, factors, 0.7)
+        chain.use(mixture.weights, mixture.means, mixture.roots(1 / power), 0.7)
         return chain.run(4, self.rng.standard_normal((draws, 4 * chain.width + surface.n_beta)))[1]

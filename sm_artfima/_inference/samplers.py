@@ -13,7 +13,7 @@ from sm_artfima._kernels.chains import AdaptiveChain, GuidedChain, MixtureChain
 from sm_artfima._kernels.surface import Posterior
 from sm_artfima._typing import Array
 
-MAX_THIN = 100
+MAX_OWN_THIN = 100
 MAX_ROUNDS, MAX_ATTEMPTS = 6, 6
 ROUND_DRAWS = 500  # kept from each warming chain in a round
 MAX_PATCHES, ROUND_PATCHES = 400, 60
@@ -110,7 +110,7 @@ class MixtureSampler:
             self.burn += request.draws * thin
             self._learn(points, effective)
             needed = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
-            thin = 2 * thin if guided else min(needed, MAX_THIN)  # whole stretches only
+            thin = 2 * thin if guided else min(needed, MAX_OWN_THIN)  # whole stretches only
         return Run(records, _acceptance(chains), thin, self.burn)
 
     def _warm_up(self) -> float:
@@ -162,13 +162,13 @@ class MixtureSampler:
         return sum(chain.jumps_accepted for chain in self.chains) / max(1, jumps)
 
     def _propose_from(self, mixture: Mixture, jump_share: float) -> None:
-        factors = np.linalg.cholesky(0.9 * mixture.covariances)
+        factors = mixture.roots(0.9)
         for chain in self.chains:
             chain.use(mixture.weights, mixture.means, factors, jump_share)
 
 
 def _thinning(cost: float) -> int:
-    return int(np.clip(np.ceil(cost * AIM - 0.1), 1, MAX_THIN))
+    return int(np.clip(np.ceil(cost * AIM - 0.1), 1, MAX_OWN_THIN))
 
 
 def _mixing(draws: Array) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The posterior that a sampler targets: priors in working coordinates, joined to a kernel."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,16 @@ from sm_artfima._typing import Array
 WIDE = 10.0  # the standard deviation of the default priors of log lambda, log sigma2 and beta
 TABLE_POINTS = 2**16 + 1
 RANGES = {Kind.PARTIAL: 1.0, Kind.D: 100.0, Kind.BOUNDED_D: 15.0, Kind.LAMBDA: 200.0}
+
+
+class _Scalar(NamedTuple):
+    """A row of the kernel's ``scalar_priors``."""
+
+    centre: float
+    spread: float
+    table: int = -1
+    first: float = 0.0
+    spacing: float = 0.0
 
 
 class Target:
@@ -39,10 +49,10 @@ class Target:
         rows = [self._coordinate_prior(i) for i in range(r.dim)]
         unit = 2 * np.log(r.design.scale)
         if priors.log_sigma2 is None:
-            rows.append((2 * np.log(y_size) * priors.autoscale - unit, WIDE, -1))
+            rows.append(_Scalar(2 * np.log(y_size) * priors.autoscale - unit, WIDE))
         else:
-            first, spread, table = self._scalar_prior(priors.log_sigma2, None)
-            rows.append((first - unit, spread, table))
+            given = self._scalar_prior(priors.log_sigma2, None)
+            rows.append(given._replace(centre=given.centre - unit))
         self._scalars = np.array(rows, dtype=float)
         self._beta_prior = self._beta_form(y_size, x_sizes)
 
@@ -58,10 +68,10 @@ class Target:
         """Convert the search's coordinates to the sampler's, moved inside the priors' support."""
         r = self.restriction
         p = r.plain.prior_scale(np.array([u]))[0]
-        for i, (first, spacing, table) in enumerate(self._scalars[:-1]):
+        for i, (centre, spread, table, first, spacing) in enumerate(self._scalars[:-1]):
             if table >= 0:
-                width = spacing * (TABLE_POINTS - 1)
-                p[i] = np.clip(p[i], first + 1e-3 * width, first + 0.999 * width)
+                ends = first + spacing * (TABLE_POINTS - 1) * np.array([0.001, 0.999])
+                p[i] = np.clip(p[i], *(centre + spread * np.sinh(ends)))
         return self.from_prior_scale(p)
 
     def from_prior_scale(self, p: Array) -> Array:
@@ -89,7 +99,7 @@ class Target:
             beta[:, 0] = np.sqrt(variance) * rng.standard_normal(len(beta))
         return r.params(beta, thetas, sigma2).reshape(*records.shape[:-1], -1)
 
-    def _coordinate_prior(self, i: int) -> tuple[float, float, int]:
+    def _coordinate_prior(self, i: int) -> _Scalar:
         r, priors = self.restriction, self.priors
         kind = Kind(r.kinds[i])
         if kind == Kind.PARTIAL:
@@ -99,32 +109,34 @@ class Target:
             given, spread = None, np.inf
         else:
             given, spread = (priors.log_lambda, WIDE) if kind == Kind.LAMBDA else (priors.d, 1.0)
-        return (0.0, spread, -1) if given is None else self._scalar_prior(given, kind)
+        return _Scalar(0.0, spread) if given is None else self._scalar_prior(given, kind)
 
-    def _scalar_prior(self, prior: Any, kind: Kind | None) -> tuple[float, float, int]:
-        """Return a normal's mean and spread, or tabulate any other density."""
+    def _scalar_prior(self, prior: Any, kind: Kind | None) -> _Scalar:
+        """Describe a normal, or tabulate any other density, most finely near its median."""
         if prior.dist.name == "norm" and kind != Kind.BOUNDED_D:
-            return prior.mean(), prior.std(), -1
-        ends = prior.ppf([1e-15, 1 - 1e-15])
-        if kind == Kind.BOUNDED_D:
-            ends = stretched(2 * ends)
+            return _Scalar(prior.mean(), prior.std())
+        quantiles = prior.ppf([1e-15, 0.25, 0.5, 0.75, 1 - 1e-15])
         limit = 300.0 if kind is None else RANGES[kind]
-        low, high = np.clip(ends, -limit, limit)
+        if kind == Kind.BOUNDED_D:
+            quantiles = stretched(2 * quantiles)
+        low, lower, centre, upper, high = np.clip(quantiles, -limit, limit)
         if not low < high:
             raise ValueError(
                 f"The prior {prior.dist.name}{prior.args} puts no mass where its parameter can "
                 "lie: partial autocorrelations are within 1 of zero, and ARFIMA's d within 0.5."
             )
-        grid = np.linspace(low, high, TABLE_POINTS)
+        spread = upper - lower or high - low
+        first, last = np.arcsinh((np.array([low, high]) - centre) / spread)
+        z = np.linspace(first, last, TABLE_POINTS)
+        grid = np.clip(centre + spread * np.sinh(z), low, high)
         if kind == Kind.BOUNDED_D:
             density = prior.logpdf(np.tanh(grid) / 2) - 2 * np.log(np.cosh(grid))
         else:
             density = prior.logpdf(grid)
-        density[[0, -1]] = np.where(
-            np.isfinite(density[[0, -1]]), density[[0, -1]], density[[1, -2]]
-        )
+        ends, inner = density[[0, -1]], density[[1, -2]]
+        density[[0, -1]] = np.where(np.isfinite(ends), ends, inner)
         self._tables.append(np.clip(density, -1e6, 1e6))
-        return low, grid[1] - grid[0], len(self._tables) - 1
+        return _Scalar(centre, spread, len(self._tables) - 1, z[0], z[1] - z[0])
 
     def _sizes(self) -> tuple[float, Array]:
         """Return the spread of the differenced response and of each free regressor."""

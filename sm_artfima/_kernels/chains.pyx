@@ -176,11 +176,13 @@ cdef class GuidedChain(MixtureChain):
     """A mixture chain on a cheap *guide*, which can be corrected to sample ``truth`` exactly.
 
     Once ``correct_every`` is called, each stretch of that many iterations is one proposal, accepted
-    by the ratio of the two densities (Liu's surrogate transition method).
+    by the ratio of the two densities (Liu's surrogate transition method). ``accepted`` counts the
+    moves that survive.
     """
 
     cdef Posterior truth
     cdef int stretch, walked
+    cdef long long confirmed
     cdef double anchor_height, anchor_error
     cdef vector[double] anchor
 
@@ -202,10 +204,12 @@ cdef class GuidedChain(MixtureChain):
             self.truth.keep()
             self.anchor, self.anchor_height, self.anchor_error = self.x, self.height, error
         else:
-            self.x, self.height = self.anchor, self.anchor_height
+            self.x, self.height, self.accepted = self.anchor, self.anchor_height, self.confirmed
             self.density = self.mixture(self.x.data(), self.shares.data())
 
     cdef void iterate(self, const double* normals) noexcept nogil:
+        if not self.walked:
+            self.confirmed = self.accepted
         MixtureChain.iterate(self, normals)
         self.walked += 1
         if self.walked == self.stretch:

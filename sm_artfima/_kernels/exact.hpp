@@ -11,7 +11,7 @@
 
 namespace sma {
 
-// A search or a sampler takes a rougher answer, and never filters in software arithmetic.
+// A search or a sampler takes a rougher answer, and never filters in the widest arithmetic.
 enum Effort { QUICK = 0, CAREFUL = 1 };
 
 #ifdef __SIZEOF_FLOAT128__
@@ -38,12 +38,13 @@ bool run_double(Covariance<double>& cov, Job& job) {
 template <class Real, class Job>
 bool attempt(const Structure& structure, const double* theta, double n_lags, int effort, double epsilon, Job& job) {
     // Error estimates are typically ten times too high, but now and then a hundred times too low.
-    const double tolerance = effort == CAREFUL ? 1e-8 : 1e-6, last_resort = 1e-6;
-    const bool widest = std::is_same_v<Real, Widest>;
+    const double tolerance = effort == CAREFUL ? 1e-8 : 1e-6;
     Covariance<Real> cov(structure, theta, n_lags);
     if (!cov.valid) return false;
     const double amplification = job.amplification(cov);
-    if (!(amplification * cov.ar_variance * epsilon < (widest ? last_resort : tolerance))) return false;
+    // With no wider arithmetic left, the typical loss decides rather than the worst.
+    const double loss = std::is_same_v<Real, Widest> ? std::sqrt(cov.ar_variance) : cov.ar_variance;
+    if (!(amplification * loss * epsilon < tolerance)) return false;
     if constexpr (std::is_same_v<Real, double>) {
         return run_double(cov, job);
     } else {

@@ -21,7 +21,7 @@ cdef extern from "exact.hpp" namespace "sma" nogil:
         bint only_moments_of_complete
 
     bint filter(const Structure& structure, const double* theta, const Task& task, int effort)
-    bint run_autocovariance "sma::autocovariance" (
+    bint fill_autocovariance "sma::autocovariance" (
         const Structure& structure, const double* theta, double* out, long long n
     )
 
@@ -119,7 +119,7 @@ def autocovariance(Layout layout, const double[::1] theta, Py_ssize_t n):
     cdef double[::1] out = result
     cdef bint done
     with nogil:
-        done = run_autocovariance(layout.structure, &theta[0], &out[0], n)
+        done = fill_autocovariance(layout.structure, &theta[0], &out[0], n)
     return result if done else None
 
 
@@ -137,7 +137,7 @@ def mean_variances(Layout layout, const double[:, ::1] thetas, Py_ssize_t n):
             reach = 25 + 3 * abs(thetas[i, layout.size - 2]) + layout.size
             reach /= decay_rate(layout.structure, &thetas[i, 0], True) + 1e-300
             lags = <Py_ssize_t> min(<double> n, degree + reach)
-            if run_autocovariance(layout.structure, &thetas[i, 0], &acov[0], lags):
+            if fill_autocovariance(layout.structure, &thetas[i, 0], &acov[0], lags):
                 total = 0
                 for k in range(lags - 1, 0, -1):
                     total += (n - k) * acov[k]

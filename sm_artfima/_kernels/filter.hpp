@@ -77,7 +77,8 @@ bool run_filter(Covariance<Real>& cov, const Task& task) {
     std::vector<Real> columns(size_t(n_series) * size, Real(0));
     Gaps<Real> gaps(size), unknown(size);  // `unknown`: the sources of forecast error at the origin
     Moments moments(task.moments, n_series);
-    int n_diffuse = 0;
+    const double diffuse_variance = double(1e-6 * diffuse_scale * diffuse_scale);
+    int n_diffuse = 0, n_diffuse_at_origin = 0;
     bool variance_due = task.future_variances != nullptr;
 
     auto open = [&](Gaps<Real>& factor, Real sd) { model.update(factor.add(), {0, 0, 0, 0}, sd, sd); };
@@ -96,6 +97,7 @@ bool run_filter(Covariance<Real>& cov, const Task& task) {
         const long long ahead = t - task.n;
         const bool observed = ahead >= 0 || !task.missing(t);
 
+        if (ahead == 0) n_diffuse_at_origin = n_diffuse;
         if (ahead >= 0 && task.future_variances) {
             for (int j = 0; !ahead && j < gaps.count; ++j) std::copy_n(gaps.column(j), size, unknown.add());
             task.future_variances[ahead] += double(drift(unknown));
@@ -121,7 +123,7 @@ bool run_filter(Covariance<Real>& cov, const Task& task) {
             loading = gaps.concentrate(0);
             variance += loading * loading;
         }
-        const bool unpredictable = model.diffuse() || (n_diffuse && variance > 1e-6 * diffuse_scale * diffuse_scale);
+        const bool unpredictable = model.diffuse() || (n_diffuse && variance > diffuse_variance);
         const bool counted = task.moments && observed && !unpredictable && ahead < 0;
 
         for (int a = 0; a < n_series; ++a) {
@@ -149,8 +151,11 @@ bool run_filter(Covariance<Real>& cov, const Task& task) {
             for (int i = 0; i < size; ++i) gaps.column(0)[i] *= shrink;
             n_diffuse -= unpredictable;
         }
-        if (gaps.count && !n_diffuse) gaps.tidy();
+        // Tidying a diffuse column costs digits, but a season's slot may never be observed.
+        if (gaps.count > (n_diffuse ? 2 * size : 0)) gaps.tidy();
     }
+    for (long long t = 0; n_diffuse_at_origin && task.future_variances && t < task.horizon; ++t)
+        if (task.future_variances[t] > diffuse_variance) task.future_variances[t] = INFINITY;
     if (task.moments) moments.flush();
     return !task.moments || std::isfinite(task.moments[0]);
 }

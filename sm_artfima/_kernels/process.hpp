@@ -67,8 +67,16 @@ inline Complex power(Complex base, long long exponent) {
     return exponent ? Complex(0) : result;
 }
 
-// The numbers u with factor(z) = prod (1 - u z). Above order two, by Aberth's iteration.
-inline void inverse_roots(const Factor& f, const double* theta, Complex* u) {
+inline bool separated(const Complex* u, int n) {
+    for (int i = 0; i < n; ++i)
+        for (int j = 0; j < i; ++j)
+            if (squared(u[i] - u[j]) < 1e-8) return false;
+    return true;
+}
+
+// The numbers u with factor(z) = prod (1 - u z). Above order two, by Aberth's iteration,
+// which returns false if a cluster of roots keeps it from full accuracy.
+inline bool inverse_roots(const Factor& f, const double* theta, Complex* u) {
     const double* c = theta + f.offset;
     const double s = f.sign();
     int n = f.order;
@@ -84,10 +92,10 @@ inline void inverse_roots(const Factor& f, const double* theta, Complex* u) {
             u[1] = s * c[1] / u[0].real();
         }
     }
-    if (n < 3) return;
+    if (n < 3) return true;
     const double radius = std::max(std::pow(std::fabs(c[n - 1]), 1.0 / n), 0.1);
     for (int i = 0; i < n; ++i) u[i] = std::polar(radius, (2 * PI * i + 1.3) / n);
-    for (int sweep = 0; sweep < 200; ++sweep) {
+    for (int sweep = 0; sweep < 40 + 2 * n; ++sweep) {
         double largest = 0;
         for (int i = 0; i < n; ++i) {
             Complex value = 1, slope = 0, repulsion = 0;
@@ -101,8 +109,9 @@ inline void inverse_roots(const Factor& f, const double* theta, Complex* u) {
             u[i] -= step;
             largest = std::max(largest, squared(step));
         }
-        if (largest < 1e-26) break;
+        if (largest < 1e-24) return separated(u, n);
     }
+    return false;
 }
 
 // The slowest rate, per observation, at which the MA and fractional terms forget; with

@@ -11,10 +11,10 @@ namespace sma {
 class Roots {
    public:
     void find(const Structure& s, const double* theta, double lambda_used) {
-        structure = &s;
+        structure = &s, coefficients = theta, accurate = true;
         d = s.d(theta), lambda = lambda_used;
         u.resize(s.n_coefficients);
-        for (const Factor& f : s.factors) inverse_roots(f, theta, u.data() + f.offset);
+        for (const Factor& f : s.factors) accurate &= inverse_roots(f, theta, u.data() + f.offset);
     }
 
     // Twice the sum of log(2 pi f / sigma^2) over the Fourier frequencies strictly between 0 and
@@ -22,6 +22,10 @@ class Roots {
     double whittle_determinant(long long n) const {
         double total = 0;
         for (const Factor& f : structure->factors) {
+            if (!accurate && f.order > 2) {
+                total += f.sign() * direct_sum(f, n);
+                continue;
+            }
             const long long g = std::gcd((long long)f.period, n);
             double all = 1, ends = 1;
             for (int i = f.offset; i < f.offset + f.order; ++i) {
@@ -89,7 +93,21 @@ class Roots {
     struct Singularity {
         double angle, spacing, density, depth_squared;
     };
+
+    double direct_sum(const Factor& f, long long n) const {
+        double total = 0;
+        for (long long k = 1; 2 * k < n; ++k) {
+            const Complex z = std::polar(1.0, 2 * PI * double(k * f.period % n) / double(n));
+            Complex value = 0;
+            for (int j = f.order - 1; j >= 0; --j) value = times(value + f.sign() * coefficients[f.offset + j], z);
+            total += 2 * std::log(squared(1.0 + value));
+        }
+        return total;
+    }
+
     const Structure* structure = nullptr;
+    const double* coefficients = nullptr;
+    bool accurate = true;
     double d = 0, lambda = 0;
     std::vector<Complex> u;
     std::vector<Singularity> singularities;

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, NAN, exp, isnan, log, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, asinh, exp, isnan, log, sqrt
 from libc.string cimport memcpy
 
 from sm_artfima._kernels.base cimport Kernel, cholesky
@@ -80,10 +80,10 @@ cdef class Posterior(Surface):
     Outside the joint form the coordinate of sigma2 counts standard errors from its estimate given
     the rest, which makes it all but independent of them.
 
-    ``scalar_priors`` has a row for each coordinate of the chart and one for log sigma2: a mean, a
-    standard deviation and -1, or a first point, a spacing and the row of ``tables`` that lists the
-    log density. ``beta_prior`` is the quadratic form in (-beta, 1) of beta's normal prior, packed
-    like the Gram matrix.
+    ``scalar_priors`` has a row for each coordinate of the chart and one for log sigma2: a centre and
+    a spread, which standardise it to z; then -1 for a normal, or else the row of ``tables`` that
+    lists the log density, with its first point and spacing in asinh z. ``beta_prior`` is the
+    quadratic form in (-beta, 1) of beta's normal prior, packed like the Gram matrix.
     """
 
     def __init__(
@@ -105,6 +105,7 @@ cdef class Posterior(Surface):
         cdef int row = <int> self.scalar_priors[i, 2], cell
         if row < 0:
             return -0.5 * z * z
+        z = (asinh(z) - self.scalar_priors[i, 3]) / self.scalar_priors[i, 4]
         if not 0 <= z < self.tables.shape[1] - 1:
             return -INFINITY
         cell = <int> z

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from sm_artfima._kernels import exact
+from sm_artfima._kernels.base import Layout
 from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._process.process import evaluated
 from sm_artfima._process.spec import ErrorSpec
 from sm_artfima._typing import Array
 
@@ -26,6 +29,8 @@ class Design:
         others have mean zero.
     start : int
         The row of the data at which they begin.
+    n_terms : int
+        The number of observed values that earlier ones predict, despite any differencing.
     difference : ndarray
         The differencing that the likelihood has still to apply.
     offset, matrix : ndarray
@@ -37,6 +42,7 @@ class Design:
     spec: ErrorSpec
     series: Array
     start: int
+    n_terms: int
     difference: Array
     has_constant: bool
     offset: Array
@@ -102,15 +108,18 @@ def build_design(spec: ErrorSpec, y: Array, x: Array) -> Design:
             basis[1:] -= np.outer(means, basis[0])
 
     if len(difference) > 1:
-        sample = apply_polynomial(difference, interpolated(series))
+        sample = _differenced_across_gaps(series, difference)
+        noise = 1e-7 * apply_polynomial(difference, interpolated(series)).std(axis=1)
+        if sample.shape[1] <= m + 1:
+            raise ValueError("The gaps leave too few differences to fit. Difference less.")
     else:
-        sample = series[:, used]
+        sample, noise = series[:, used], np.zeros(1)
     triangle = np.linalg.qr(sample[first:].T, mode="r") / np.sqrt(sample.shape[1])
     diagonal = np.abs(np.diag(triangle))
-    if not (diagonal > 1e-13 * np.linalg.norm(triangle, axis=0)).all():
+    if not (diagonal > noise + 1e-13 * np.linalg.norm(triangle, axis=0)).all():
         raise ValueError(
-            "The regressors are collinear or fit the response exactly, so that there are no "
-            "errors to model. Remove the regressors that are combinations of the others."
+            "Where the response is observed, and after any differencing, the regressors are "
+            "collinear or fit it exactly. Remove those that are combinations of the others."
         )
     triangle *= np.sign(np.diag(triangle))[:, None]
     whitening = linalg.solve_triangular(triangle, np.eye(len(triangle)), trans="T")
@@ -121,7 +130,9 @@ def build_design(spec: ErrorSpec, y: Array, x: Array) -> Design:
     scale = float(diagonal[-1])
     offset, matrix = -scale * basis[-1, :-1], scale * basis[:-1, :-1].T
     start = int(rows.stop - series.shape[1])
-    return Design(spec, series, start, difference, has_constant, offset, matrix, scale)
+    return Design(
+        spec, series, start, sample.shape[1], difference, has_constant, offset, matrix, scale
+    )
 
 
 def interpolated(series: Array) -> Array:
@@ -133,6 +144,14 @@ def interpolated(series: Array) -> Array:
         for row in result:
             row[at] = np.interp(at, known, row[known])
     return result
+
+
+def _differenced_across_gaps(series: Array, difference: Array) -> Array:
+    """Return the standardised one-step errors that the series have if their differences are white."""
+    white = np.zeros(2)
+    errors, variances = evaluated(exact.innovations(Layout([]), white, series, difference), white)
+    used = np.isfinite(variances) & ~np.isnan(series[-1])
+    return errors[:, used] / np.sqrt(variances[used])
 
 
 def _put_constant_first(series: Array, basis: Array, used: Any) -> bool:

@@ -18,10 +18,10 @@ class Exact(Likelihood):
 
     title = "exact likelihood"
 
-    @cached_property
+    @property
     def count(self) -> int:
         """The number of observed values, less those that differencing uses up."""
-        return self.design.length - self.design.n_missing
+        return self.design.n_terms
 
     def kernel(self) -> Kernel:
         """Return the likelihood in as wide an arithmetic as it takes."""

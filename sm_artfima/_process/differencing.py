@@ -12,7 +12,7 @@ from sm_artfima._typing import Array
 def binomial_weights(d: float, lam: float, n: int) -> Array:
     """Return the first n coefficients of (1 - exp(-lam) L)^d."""
     j = np.arange(1.0, n)
-    return np.cumprod(np.r_[1.0, (j - 1 - d) / j * np.exp(-lam)])[:n]
+    return np.cumprod(np.r_[1.0, (j - 1 - d) / j * np.exp(-lam)], dtype=float)
 
 
 def tempered_difference(x: ArrayLike, d: float, lam: float = 0.0) -> Any:

@@ -245,3 +245,9 @@ def test_warnings_and_progress(capsys):
 def test_bad_requests_are_refused(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(ARFIMA(*short_series()))
+
+
+def test_a_narrow_prior_with_heavy_tails_keeps_its_shape():
+    priors, fixed = Priors(d=stats.cauchy(0.2, 0.001)), {"lambda": 100.0}  # d then has no effect
+    draws = ARTFIMA(*short_series()).fit_mcmc(3000, priors=priors, fixed=fixed, rng=0).draws
+    assert_allclose(draws["d"].quantile([0.25, 0.75]), [0.199, 0.201], atol=2e-4)

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, stats
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -188,3 +188,33 @@ def test_every_instruction_set_gives_the_same_numbers(cap):
     name, *values = subprocess.check_output(command, env=env, text=True).split()
     assert name in ("baseline", cap)
     assert_allclose(np.array(values, dtype=float), here["values"], rtol=1e-11)
+
+
+def test_a_slot_of_a_differenced_season_that_is_never_observed():
+    days = np.random.default_rng(10).standard_normal((400, 7)).cumsum(axis=0)
+    days[:, 2:4] = np.nan
+    results = ARMA(days.ravel(), seasonal_order=(0, 1, 0, 7)).fit()
+    changes = np.diff(days[:, [0, 1, 4, 5, 6]], axis=0).ravel()
+    sigma2 = np.mean(changes**2)
+    assert results.params[0] == pytest.approx(sigma2)
+    assert results.llf == pytest.approx(stats.norm(0, np.sqrt(sigma2)).logpdf(changes).sum())
+    assert_allclose(results.forecast(7), days[-1], atol=1e-6)
+
+    seen, gamma = ~np.isnan(days[1:60].ravel()), dense.acov(59 * 7, [0.6], d=0.3)
+    covariance = linalg.toeplitz(gamma)[np.ix_(seen, seen)]
+    model = ARFIMA(days[:60].ravel(), order=(1, 0), seasonal_order=(0, 1, 0, 7))
+    expected = dense.normal_logpdf(changes[: seen.sum()], covariance)
+    assert model.loglike([0.6, 0.3, 1]) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_regressor_that_differs_from_a_season_only_in_the_gaps_is_refused():
+    y, x = np.random.default_rng(11).standard_normal(120), np.sin(np.arange(120) * np.pi / 6)
+    y[[40, 75]], x[[40, 75]] = np.nan, 0
+    with pytest.raises(ValueError, match="collinear"):
+        ARMA(y, x, seasonal_order=(0, 1, 0, 12)).fit()
+
+
+def test_given_parameters_may_reach_beyond_the_sample():
+    y = np.random.default_rng(12).standard_normal(20)
+    results = ARMA(y, seasonal_order=(1, 0, 0, 24)).smooth([0, 0.5, 1])
+    assert results.llf == pytest.approx(stats.norm(0, np.sqrt(4 / 3)).logpdf(y).sum())

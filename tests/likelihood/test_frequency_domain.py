@@ -42,7 +42,7 @@ def test_the_analytic_gradient(n):
 
 def test_whittles_constant_is_the_mean_residual_with_its_own_variance():
     x = np.random.default_rng(1).normal(5, 1, 400)
-    y = 2 + x + ARTFIMAProcess(d=0.3).generate_sample(400, rng=1)
+    y = 2 + x + ARTFIMAProcess(d=0.15).generate_sample(400, rng=1)
     results = ARFIMA(y, x, likelihood="whittle").fit()
     const, slope, d, sigma2 = results.params
     assert const == pytest.approx(np.mean(y - slope * x))
@@ -148,3 +148,11 @@ def test_the_edge_corrected_kernel_is_exact_at_its_anchor(diff, gaps):
     assert_allclose(fast[:, 1:], exact[:, 1:], rtol=0, atol=1e-6 * np.abs(exact[:, 1:]).max())
     if not gaps:
         assert_allclose(fast[:, 0], exact[:, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("order", [3, 4, 6])
+def test_repeated_roots(order):
+    y, ar = np.random.default_rng(8).standard_normal(201), -np.poly([0.8] * order)[1:]
+    expected = dense.whittle(y, lambda w: dense.spectrum(w, ar))
+    model = ARMA(y, order=(order, 0), likelihood="whittle")
+    assert model.loglike([0, *ar, 1]) == pytest.approx(expected, abs=1e-6)
