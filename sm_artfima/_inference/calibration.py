@@ -18,7 +18,8 @@ from sm_artfima._kernels.hybrid import N_RATE_TERMS, Features
 from sm_artfima._likelihood.base import unpack
 from sm_artfima._typing import Array
 
-MAX_FEATURES = 250
+MAX_FEATURES = 300
+SLOW = 50  # a decay rate times T below this leaves its mark on the stand-in's error
 RIDGE = 1e-5
 
 
@@ -87,16 +88,22 @@ def _features(r: Restriction, thetas: Array) -> Features | None:
 
     triples = [(0, i, j) for i, j in itertools.combinations_with_replacement(range(n + 1), 2)]
     layout, length = r.spec.layout, r.design.length
-    slowest = layout.decay_rates(thetas, True) * length
-    by_lambda = r.index(Kind.LAMBDA) is not None and thetas[:, -1].min() * length < 50
-    if by_lambda or (slowest.min() < 50 and slowest.max() > 0):
-        terms, others = range(n + 1, n + 1 + N_RATE_TERMS), range(n + 1 - by_lambda)
+    without_memory = np.c_[thetas[:, :-2], np.zeros((len(thetas), 2))]
+    lambdas = thetas[:, -1] if r.index(Kind.LAMBDA) is not None else None
+    for which, rates in enumerate([lambdas, layout.decay_rates(without_memory, True)]):
+        terms = n + 1 + which * N_RATE_TERMS + np.arange(N_RATE_TERMS)
+        if rates is None:
+            continue
+        if rates.min() * length > SLOW:
+            triples.append((0, 0, terms[4]))  # all but zero here, so a slow rate is distrusted
+            continue
+        others = range(n + which)  # lambda is the last coordinate, and need not multiply itself
         triples += [(0, i, term) for i in others for term in terms]
         # The variance of the constant is curved in d, and whitening mixes d with the rest.
         pairs = itertools.combinations_with_replacement(others[1:], 2)
         triples += [(i, j, term) for i, j in pairs for term in (terms[2], terms[-1])]
     rows, whitening = np.array(triples, dtype=np.intc), whitening.copy(order="C")
-    return Features(values.mean(axis=0), whitening, rows, length, None if by_lambda else layout)
+    return Features(values.mean(axis=0), whitening, rows, length, layout)
 
 
 def _factored(moments: Array) -> Array:

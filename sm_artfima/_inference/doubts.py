@@ -46,11 +46,11 @@ def doubts_about(peak: Peak, cov: Array, memory_gain: float) -> list[Doubt]:
 def long_memory_boundary(d: float) -> str:
     """Word the warning for a d that has run to one half, or to minus one half."""
     remedy = (
-        "The errors look non-stationary: difference the series, or use ARTFIMA, which allows any d"
+        "The errors look non-stationary: difference the series, or use ARTFIMA with lambda free"
         if d > 0
-        else "The errors look over-differenced: difference less, or use ARTFIMA, which allows any d"
+        else "The errors look over-differenced: difference less, or use ARTFIMA with lambda free"
     )
-    return f"d has run to the boundary at {np.copysign(0.5, d):g}. {remedy}."
+    return f"d is at or near the boundary of {np.copysign(0.5, d):g}. {remedy}."
 
 
 def _root_doubts(peak: Peak) -> Iterator[Doubt]:

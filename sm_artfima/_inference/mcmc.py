@@ -14,7 +14,7 @@ from sm_artfima._inference.mixture import Mixture, from_peaks, laplace, peak
 from sm_artfima._inference.priors import Priors
 from sm_artfima._inference.problem import Problem
 from sm_artfima._inference.restriction import Restriction
-from sm_artfima._inference.routing import TOLERANCE, Route, Router, agree
+from sm_artfima._inference.routing import TOLERANCE, Route, Router, agree, sees_every_mode
 from sm_artfima._inference.runner import Runner
 from sm_artfima._inference.search import find_modes
 from sm_artfima._inference.target import Target
@@ -83,11 +83,14 @@ def sample_posterior(
 
     found = find_modes(r)
     fast = r.likelihood.stand_in(r.thetas(found.modes[0].point))
+    shortcut = problem.method == "auto" and r.dim > 0 and fast is not None
+    if fast and not sees_every_mode(r, fast, np.array([mode.point for mode in found.modes])):
+        fast = None
     explored = fast or r.likelihood.quick_kernel()
     starts = [target.point(mode.point) for mode in found.modes]
     first = from_peaks(target, target.surface(explored), starts)
 
-    router, shortcut = Router(target, random, n_threads), problem.method == "auto" and r.dim > 0
+    router = Router(target, random, n_threads)
     with closing(Runner(random, n_threads, progress)) as runner:
         for route in router.routes(fast if shortcut else None, first):
             if route.guide and sampler != "auto":
@@ -97,7 +100,7 @@ def sample_posterior(
             summit = _summit(target, route.kernel, mixture, starts[0] if fast is None else None)
             run = _draw(router, route, sampler, mixture, summit, request, runner)
             errors = router.errors(route, run.records)
-            if agree(errors):
+            if agree(errors) and (run.mixed or not route.guide):
                 break
 
     shape, records = run.records.shape[:2], run.records.reshape(-1, run.records.shape[-1])
@@ -118,10 +121,10 @@ def sample_posterior(
         )
     elif problem.scale != "exact":
         check = "This approximation was not checked against the exact likelihood."
-    elif fast is not None and shortcut:
+    elif shortcut:
         check = "The edge-corrected Whittle kernel failed its check, so every draw is exact."
     else:
-        check = "The exact likelihood was used throughout."
+        check = "No approximation was used, so none needed checking."
     return Posterior(
         draws=params,
         loglike=loglike,

@@ -113,7 +113,7 @@ def _confirm(r: Restriction, found: Modes, maxiter: int) -> tuple[Peak, list[Mod
     if not found.is_stand_in:
         peak = Peak(r, modes[0].point, found.surface)
         if likelihood.scale == "exact":
-            return peak, modes, title, "The exact likelihood was used throughout."
+            return peak, modes, title, "No approximation was used, so none needed checking."
         return (
             peak,
             modes,

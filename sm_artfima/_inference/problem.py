@@ -59,7 +59,7 @@ class Problem:
         needed = spec.n_diff + len(self.names) + 1 + 2 * spectral
         if len(seen) < needed:
             raise ValueError(
-                f"{spec.label} with {x.shape[1]} regressors needs at least {needed} observed "
+                f"{spec.label} with {len(self.names)} parameters needs at least {needed} observed "
                 f"values, but there are {len(seen)}. Give more data or a smaller model."
             )
         if spectral and seen[-1] - seen[0] >= len(seen):

@@ -1,12 +1,14 @@
 """Choosing what a sampler evaluates in place of the exact likelihood, and checking the choice."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from sm_artfima._inference.calibration import calibrate
-from sm_artfima._inference.mixture import Mixture
+from sm_artfima._inference.mixture import NEGLIGIBLE, Mixture
+from sm_artfima._inference.restriction import Restriction
 from sm_artfima._inference.target import Target
 from sm_artfima._inference.threads import moments_in_parallel
 from sm_artfima._kernels.base import Kernel
@@ -19,6 +21,7 @@ from sm_artfima._typing import Array
 # more than that many standard deviations, and a near-normal posterior's spreads by under 5%.
 TOLERANCE = 0.07
 GUIDE_TOLERANCE = 0.7  # beyond which most stretches would be rejected
+MISPLACED, GUIDE_MISPLACED = 0.03, 0.4  # shares of the posterior's mass, among its peaks
 PILOT_POINTS, CHECK_POINTS = 16, 40
 
 DECAY_TIMES = 6.0  # the memory must die out this many times over within the sample
@@ -43,6 +46,13 @@ def agree(errors: Array, share: float = 1.0) -> bool:
     return bool(np.maximum(errors.std(), abs(errors.mean()) / 2) <= share * TOLERANCE)
 
 
+def sees_every_mode(r: Restriction, fast: Kernel, points: Array) -> bool:
+    """Whether a stand-in gives about the right height to each mode that could matter."""
+    exact, rough = (r.surface(k).values(points) for k in (r.likelihood.quick_kernel(), fast))
+    errors = (exact - rough)[exact > exact.max() - NEGLIGIBLE]
+    return bool(len(errors) and np.ptp(errors) < NEGLIGIBLE / 2)
+
+
 class Router:
     """Offers routes, from the fastest to the exact likelihood itself."""
 
@@ -63,19 +73,25 @@ class Router:
             min_rate = DECAY_TIMES / r.design.length
             trusted = fast.layout.decay_rates(thetas, True) >= min_rate
             kernel = HybridKernel(fast, exact, min_rate, hopeless, None)
-            if trusted.mean() > 0.98 and agree(self._trial(kernel, records[trusted]), 0.8):
+            misweighs = self._mode_check(fast, mixture)
+
+            def passes(kernel: Kernel, pilot: Array) -> bool:
+                return agree(self._trial(kernel, pilot), 0.8) and misweighs(kernel) < MISPLACED
+
+            if trusted.mean() > 0.98 and passes(kernel, records[trusted]):
                 yield Route("edge-corrected Whittle", kernel, True)
 
             wide = self.target.split(self._pilot(fast, mixture, 2000, power=0.6))[0]
             calibration = calibrate(r, fast, wide, self.rng, self.n_threads)
             if calibration is not None:
                 kernel = HybridKernel(fast, exact, 0.0, hopeless, calibration)
-                if agree(self._trial(kernel, records), 0.8):
+                if passes(kernel, records):
                     yield Route("edge-corrected Whittle, calibrated", kernel, True)
 
-            guide = HybridKernel(fast, exact, 0.0, -np.inf, calibration)
-            if self._trial(guide, records).std() < GUIDE_TOLERANCE:
-                yield Route("edge-corrected Whittle, confirmed exactly", exact, guide=guide)
+            # A guide too must be exact where it is not trusted, or it may hide that region.
+            spread = self._trial(kernel, records).std()
+            if spread < GUIDE_TOLERANCE and misweighs(kernel) < GUIDE_MISPLACED:
+                yield Route("edge-corrected Whittle, confirmed exactly", exact, guide=kernel)
         yield Route(self.likelihood.title, exact)
 
     def errors(self, route: Route, records: Array, n: int = CHECK_POINTS) -> Array:
@@ -90,6 +106,21 @@ class Router:
             for k in (self.likelihood.kernel(), route.kernel)
         )
         return exact - own
+
+    def _mode_check(self, fast: Kernel, mixture: Mixture) -> Callable[[Kernel], float]:
+        """Return a measure of the mass that a kernel puts on the wrong peaks.
+
+        A check at the draws cannot see a peak that the kernel keeps the chains away from.
+        """
+        peaks = mixture.heaviest(12)
+
+        def masses(kernel: Kernel) -> Array:
+            change = self.target.surface(kernel).values(peaks.means) - on_fast
+            return special.softmax(peaks.log_masses + change)
+
+        on_fast = self.target.surface(fast).values(peaks.means)
+        truth = masses(self.likelihood.quick_kernel())
+        return lambda kernel: float(np.abs(masses(kernel) - truth).sum() / 2)
 
     def _trial(self, kernel: Kernel, records: Array) -> Array:
         """Return a kernel's errors at the pilot's thetas, with beta and sigma2 drawn under it."""

@@ -40,6 +40,7 @@ class Run:
     acceptance_rate: float
     thin: int
     burn: int
+    mixed: bool = True  # false if the sampler tried in vain for enough independent draws
 
 
 def adaptive(surface: Posterior, start: Array, request: Request, runner: Runner) -> Run:
@@ -99,19 +100,21 @@ class MixtureSampler:
         for chain in guided:
             chain.correct_every(thin)
         enough = min(ENOUGH * total, max(1200, total / 10))
+        mixed = True
         for attempt in range(1, MAX_ATTEMPTS + 1):
             points, records = self.runner.run(chains, request.draws, thin, "Sampling")
-            last = attempt == (MAX_ATTEMPTS // 2 if guided else MAX_ATTEMPTS)
-            if request.thin or request.draws < 100 or last:
+            if request.thin or request.draws < 100:
                 break
             effective, rhat = _mixing(reported(records))
-            if (effective >= enough and (rhat <= 1.008 or total < 2000)) or not sound(records):
+            mixed = effective >= enough and (rhat <= 1.008 or total < 2000)
+            misguided = guided and (attempt == 2 or effective < enough / 4)
+            if mixed or misguided or attempt == MAX_ATTEMPTS or not sound(records):
                 break
             self.burn += request.draws * thin
             self._learn(points, effective)
             needed = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
             thin = 2 * thin if guided else min(needed, MAX_OWN_THIN)  # whole stretches only
-        return Run(records, _acceptance(chains), thin, self.burn)
+        return Run(records, _acceptance(chains), thin, self.burn, mixed)
 
     def _warm_up(self) -> float:
         """Refit the mixture while that pays; return the iterations per effective draw."""

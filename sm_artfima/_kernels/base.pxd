@@ -11,6 +11,7 @@ cdef extern from "process.hpp" namespace "sma" nogil:
         void add(int is_ma, int period, int order)
 
     double decay_rate(const Structure& structure, const double* theta, bint with_ar)
+    double root_rate(const Structure& structure, const double* theta, bint with_ar)
     int vector_level()
 
 

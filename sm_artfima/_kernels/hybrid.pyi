@@ -13,7 +13,7 @@ class Features:
         whitening: Array,
         triples: NDArray[np.intc],
         length: float,
-        layout: Layout | None,
+        layout: Layout,
     ) -> None: ...
     def at(self, thetas: Array) -> Array: ...
 

@@ -6,11 +6,19 @@ from libcpp.vector cimport vector
 
 import numpy as np
 
-from sm_artfima._kernels.base cimport Kernel, Layout, cholesky, decay_rate
+from sm_artfima._kernels.base cimport Kernel, Layout, cholesky, decay_rate, root_rate
 
 # Values of a decay rate times T, across which the stand-in's error fades away.
 cdef double[7] KNEES = [0.02, 0.12, 0.5, 1.5, 4.0, 12.0, 50.0]
 N_RATE_TERMS = 9
+
+
+cdef void rate_terms(double x, double* terms) noexcept nogil:
+    cdef int i
+    for i in range(7):
+        terms[i] = KNEES[i] / (KNEES[i] + x)
+    terms[7] = log1p(1 / (x + 1e-300)) / 10  # the log variance of the constant grows with -log x
+    terms[8] = terms[7] * terms[7]
 
 
 cdef class Features:
@@ -18,8 +26,8 @@ cdef class Features:
 
     Each feature is the product of three *terms*, chosen by a row of ``triples``. The terms are
     one; then ``whitening (v - centre)``, where v is theta with d and lambda replaced by
-    d exp(-lambda) and exp(-lambda); then N_RATE_TERMS functions of a decay rate times ``length``.
-    That rate is lambda or, given a ``layout``, the slowest of the whole process.
+    d exp(-lambda) and exp(-lambda); then N_RATE_TERMS functions of lambda times ``length``,
+    and as many of the decay rate of the slowest AR or MA root.
     """
 
     cdef object arguments
@@ -33,25 +41,20 @@ cdef class Features:
     def __init__(self, centre, whitening, triples, double length, Layout layout):
         self.arguments = (centre, whitening, triples, length, layout)
         self.centre, self.whitening, self.triples, self.length, self.layout = self.arguments
-        self.terms.resize(1 + len(whitening) + N_RATE_TERMS, 1.0)
+        self.terms.resize(1 + len(whitening) + 2 * N_RATE_TERMS, 1.0)
         self.values.resize(len(triples))
 
     cdef void compute(self, const double* theta) noexcept nogil:
         cdef int i, j, size = self.centre.shape[0], n = self.whitening.shape[0]
-        cdef double r = exp(-theta[size - 1]), x = theta[size - 1], value
+        cdef double r = exp(-theta[size - 1]), value
         cdef double* terms = self.terms.data()
-        if self.layout is not None:
-            x = decay_rate(self.layout.structure, theta, True)
-        x = x * self.length + 1e-300
         for i in range(n):
             terms[1 + i] = 0
             for j in range(size):
                 value = theta[j] if j < size - 2 else r * theta[j] if j == size - 2 else r
                 terms[1 + i] += self.whitening[i, j] * (value - self.centre[j])
-        for i in range(7):
-            terms[1 + n + i] = KNEES[i] / (KNEES[i] + x)
-        value = log1p(1 / x) / 10  # the log variance of the constant grows with -log x
-        terms[n + 8], terms[n + 9] = value, value * value
+        rate_terms(theta[size - 1] * self.length, terms + 1 + n)
+        rate_terms(root_rate(self.layout.structure, theta, True) * self.length, terms + 10 + n)
         for i in range(self.triples.shape[0]):
             self.values[i] = (
                 terms[self.triples[i, 0]] * terms[self.triples[i, 1]] * terms[self.triples[i, 2]]

@@ -114,10 +114,9 @@ inline bool inverse_roots(const Factor& f, const double* theta, Complex* u) {
     return false;
 }
 
-// The slowest rate, per observation, at which the MA and fractional terms forget; with
-// `with_ar`, the AR terms too.
-inline double decay_rate(const Structure& structure, const double* theta, bool with_ar) {
-    double rate = structure.d(theta) == 0 ? 50.0 : std::min(structure.lambda(theta), 50.0);
+// The slowest rate, per observation, at which the MA terms forget; with `with_ar`, the AR terms too.
+inline double root_rate(const Structure& structure, const double* theta, bool with_ar) {
+    double rate = 50;
     std::vector<Complex> u;
     for (const Factor& f : structure.factors) {
         if (!f.is_ma && !with_ar) continue;
@@ -126,6 +125,12 @@ inline double decay_rate(const Structure& structure, const double* theta, bool w
         for (Complex root : u) rate = std::min(rate, -std::log(squared(root) + 1e-40) / (2 * f.period));
     }
     return std::max(rate, 0.0);
+}
+
+// The same, counting the fractional term.
+inline double decay_rate(const Structure& structure, const double* theta, bool with_ar) {
+    const double rate = root_rate(structure, theta, with_ar);
+    return structure.d(theta) == 0 ? rate : std::min(rate, structure.lambda(theta));
 }
 
 }  // namespace sma

@@ -10,11 +10,27 @@ namespace sma {
 
 class Roots {
    public:
-    void find(const Structure& s, const double* theta, double lambda_used) {
-        structure = &s, coefficients = theta, accurate = true;
-        d = s.d(theta), lambda = lambda_used;
+    // Find the roots, and return theta with lambda and the MA roots held smoothly at a decay rate of
+    // `floor` or more. On a circle, 1 / f would otherwise blow up at single frequencies.
+    const double* find(const Structure& s, const double* theta, double floor) {
+        structure = &s, accurate = true;
+        coefficients.assign(theta, theta + s.n_coefficients + 2);
+        auto held = [floor](double rate) {
+            const double ratio = rate / floor;
+            return rate < 100 * floor ? floor * std::sqrt(std::sqrt(1 + (ratio * ratio) * (ratio * ratio))) : rate;
+        };
+        d = s.d(theta), lambda = coefficients.back() = held(s.lambda(theta));
         u.resize(s.n_coefficients);
-        for (const Factor& f : s.factors) accurate &= inverse_roots(f, theta, u.data() + f.offset);
+        for (const Factor& f : s.factors) {
+            accurate &= inverse_roots(f, theta, u.data() + f.offset);
+            if (!f.is_ma || floor == 0) continue;
+            double largest = 1e-40;
+            for (int j = 0; j < f.order; ++j) largest = std::max(largest, squared(u[f.offset + j]));
+            const double rate = -std::log(largest) / (2 * f.period), shrink = std::exp((rate - held(rate)) * f.period);
+            double factor = 1;
+            for (int j = f.offset; j < f.offset + f.order; ++j) u[j] *= shrink, coefficients[j] *= factor *= shrink;
+        }
+        return coefficients.data();
     }
 
     // Twice the sum of log(2 pi f / sigma^2) over the Fourier frequencies strictly between 0 and
@@ -106,7 +122,7 @@ class Roots {
     }
 
     const Structure* structure = nullptr;
-    const double* coefficients = nullptr;
+    std::vector<double> coefficients;
     bool accurate = true;
     double d = 0, lambda = 0;
     std::vector<Complex> u;

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport ceil, exp, expm1, fabs, isfinite, log, sqrt
+from libc.math cimport ceil, exp, expm1, fabs, isfinite, log
 from libcpp.vector cimport vector
 
 from sm_artfima._kernels.base cimport Factor, Kernel, Layout, Structure
@@ -33,7 +33,7 @@ cdef extern from "spectrum.hpp" namespace "sma" nogil:
 
 cdef extern from "roots.hpp" namespace "sma" nogil:
     cdef cppclass Roots:
-        void find(const Structure& structure, const double* theta, double lam)
+        const double* find(const Structure& structure, const double* theta, double floor)
         double whittle_determinant(long long n)
         double szego_determinant(double floor)
         void locate_singularities()
@@ -48,7 +48,7 @@ cdef class WhittleKernel(Kernel):
 
     ``grid`` holds the frequencies and DFTs, and ``panels`` their compression, or None. With
     ``length`` set, the log determinant is Whittle's sum for a series of that length. Otherwise it
-    is Szego's limit, and lambda is held smoothly above ``floor``.
+    is Szego's limit, and no MA root or lambda forgets more slowly than ``floor``.
     """
 
     cdef object grid, panels
@@ -85,14 +85,11 @@ cdef class WhittleKernel(Kernel):
         )
 
     cdef bint prepare(self, const double* theta) noexcept nogil:
-        cdef double d = theta[self.layout.size - 2]
-        cdef double lam = theta[self.layout.size - 1]
-        if lam < 100 * self.floor:
-            lam = self.floor * sqrt(sqrt(1 + (lam / self.floor) ** 4))
+        theta = self.roots.find(self.layout.structure, theta, self.floor)
+        cdef double d = theta[self.layout.size - 2], lam = theta[self.layout.size - 1]
         self.point.structure, self.point.theta = &self.layout.structure, theta
         self.point.rows = &self.rows[0]
         self.point.d, self.point.r, self.point.floor = d, exp(-lam), expm1(-lam) * expm1(-lam)
-        self.roots.find(self.layout.structure, theta, lam)
         # The vector exponential has no overflow check of its own.
         return fabs(d) < 15 or (
             fabs(d) * max(1.4, -log(self.point.floor + self.point.r * self.table[0, 0])) < 700

@@ -147,7 +147,7 @@ def interpolated(series: Array) -> Array:
 
 
 def _differenced_across_gaps(series: Array, difference: Array) -> Array:
-    """Return the standardised one-step errors that the series have if their differences are white."""
+    """Return the standardised one-step errors of series whose differences are white noise."""
     white = np.zeros(2)
     errors, variances = evaluated(exact.innovations(Layout([]), white, series, difference), white)
     used = np.isfinite(variances) & ~np.isnan(series[-1])

@@ -251,3 +251,17 @@ def test_a_narrow_prior_with_heavy_tails_keeps_its_shape():
     priors, fixed = Priors(d=stats.cauchy(0.2, 0.001)), {"lambda": 100.0}  # d then has no effect
     draws = ARTFIMA(*short_series()).fit_mcmc(3000, priors=priors, fixed=fixed, rng=0).draws
     assert_allclose(draws["d"].quantile([0.25, 0.75]), [0.199, 0.201], atol=2e-4)
+
+
+def test_an_ma_root_on_the_unit_circle_in_a_long_series():
+    noise = np.random.default_rng(12).standard_normal(1201)
+    y = noise[1:] + noise[:-1]
+    fast, exact = (
+        ARMA(y, order=(0, 1), likelihood=name).fit_mcmc(rng=0) for name in ("auto", "exact")
+    )
+    gaps = [
+        np.log(1 - posterior.draws["ma.L1"]).quantile([0.25, 0.5, 0.75])
+        for posterior in (fast, exact)
+    ]
+    assert_allclose(*gaps, atol=0.15)
+    assert fast.dic == pytest.approx(exact.dic, abs=0.3)

@@ -42,7 +42,7 @@ def test_the_analytic_gradient(n):
 
 def test_whittles_constant_is_the_mean_residual_with_its_own_variance():
     x = np.random.default_rng(1).normal(5, 1, 400)
-    y = 2 + x + ARTFIMAProcess(d=0.15).generate_sample(400, rng=1)
+    y = 2 + x + ARTFIMAProcess(d=0.3).generate_sample(400, rng=2)
     results = ARFIMA(y, x, likelihood="whittle").fit()
     const, slope, d, sigma2 = results.params
     assert const == pytest.approx(np.mean(y - slope * x))
