@@ -91,7 +91,7 @@ def _features(r: Restriction, thetas: Array) -> Features | None:
     without_memory = np.c_[thetas[:, :-2], np.zeros((len(thetas), 2))]
     lambdas = thetas[:, -1] if r.index(Kind.LAMBDA) is not None else None
     for which, rates in enumerate([lambdas, layout.decay_rates(without_memory, True)]):
-        terms = n + 1 + which * N_RATE_TERMS + np.arange(N_RATE_TERMS)
+        terms = [n + 1 + which * N_RATE_TERMS + j for j in range(N_RATE_TERMS)]
         if rates is None:
             continue
         if rates.min() * length > SLOW:

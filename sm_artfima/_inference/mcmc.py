@@ -1,4 +1,4 @@
-"""Posterior sampling from start to finish: modes, route, chains, check, DIC and warnings."""
+"""Posterior sampling from start to finish: modes, route, chains and check."""
 
 from collections.abc import Mapping
 from contextlib import closing
@@ -8,8 +8,8 @@ import numpy as np
 
 from sm_artfima._arguments import generator, one_of, whole_number
 from sm_artfima._inference import samplers
+from sm_artfima._inference.assessment import loglike_at_mean, posterior_warnings
 from sm_artfima._inference.diagnostics import convergence
-from sm_artfima._inference.doubts import long_memory_boundary
 from sm_artfima._inference.mixture import Mixture, from_peaks, laplace, peak
 from sm_artfima._inference.priors import Priors
 from sm_artfima._inference.problem import Problem
@@ -20,12 +20,10 @@ from sm_artfima._inference.search import find_modes
 from sm_artfima._inference.target import Target
 from sm_artfima._inference.threads import serial_blas, thread_count
 from sm_artfima._kernels.base import Kernel
-from sm_artfima._kernels.coordinates import Kind
 from sm_artfima._kernels.surface import Form
 from sm_artfima._typing import Array, Seed
 
 MAX_DRAWS, MAX_CHAINS, MAX_THIN, MAX_STORED = 10_000_000, 256, 10_000, 250_000_000
-MAX_RHAT, MIN_ESS = 1.01, 400
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ def sample_posterior(
     shape, records = run.records.shape[:2], run.records.reshape(-1, run.records.shape[-1])
     params = target.params(run.records, random)
     loglike = (records[:, -1] + errors.mean() + r.shift).reshape(shape)
-    llf = _plug_in(target, records) + r.shift
+    llf = loglike_at_mean(target, records) + r.shift
     mean_deviance = -2 * float(loglike.mean())
     p_d_at_mean, at_mode = mean_deviance + 2 * llf, float(summit[-1]) + r.shift
     if not p_d_at_mean >= max(0, mean_deviance / 2 + at_mode):
@@ -143,7 +141,7 @@ def sample_posterior(
         burn=run.burn,
         route=route.name,
         check=check,
-        warnings=_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d_at_mean),
+        warnings=posterior_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d_at_mean),
     )
 
 
@@ -202,62 +200,3 @@ def _draw(
         )
     start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
     return samplers.adaptive(target.surface(kernel, Form.JOINT), start, request, runner)
-
-
-def _plug_in(target: Target, records: Array) -> float:
-    """Return the working log-likelihood at the posterior mean.
-
-    The plain means of lambda and of the constant are ruled by their tails, and would fit far worse
-    than any draw. So the means are those of what the likelihood is most nearly quadratic in: the
-    coefficients, exp(-lambda), d exp(-lambda) and log sigma2; beta's is taken given those.
-    """
-    r, mean = target.restriction, records.mean(axis=0)
-    thetas = target.split(records)[0]
-    theta = thetas.mean(axis=0)
-    if target.lam is not None:
-        least = thetas[:, -1].min()
-        damping = np.expm1(least - thetas[:, -1])
-        theta[-2] = np.average(thetas[:, -2], weights=1 + damping)
-        theta[-1] = least - np.log1p(damping.mean())
-    on_prior_scale = r.on_prior_scale(theta)
-    if np.isnan(on_prior_scale).any():  # above order two, the stationary region is not convex
-        on_prior_scale = mean[: r.dim]
-    surface = target.surface(r.likelihood.kernel())
-    point, zeros = target.from_prior_scale(on_prior_scale), np.zeros(surface.n_beta)
-    record = surface.describe(point, zeros)
-    if target.free_sigma2:
-        point[-1] = (mean[r.dim] - record[r.dim]) / np.sqrt(2 / r.likelihood.count)
-        record = surface.describe(point, zeros)
-    return float(record[-1])
-
-
-def _warnings(r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float) -> list[str]:
-    names, free, messages = np.array(r.problem.names), np.isnan(r.values), []
-    remedy = "Ask for more draws, or a smaller model."
-    unmixed, scarce = free & (rhat > MAX_RHAT), free & ~(ess >= MIN_ESS)
-    if unmixed.any():
-        messages.append(
-            f"R-hat is above {MAX_RHAT} for {', '.join(names[unmixed])} (at most "
-            f"{rhat[unmixed].max():.3f}): the chains have not converged. {remedy}"
-        )
-    if scarce.any():
-        messages.append(
-            f"The effective sample size (ESS) is below {MIN_ESS} for {', '.join(names[scarce])}, "
-            f"so the posterior summaries are noisy. {remedy}"
-        )
-    if p_d < 0:
-        messages.append(
-            f"p_D is negative ({p_d:.3g}) at the posterior mean, which lies off a ridge or between "
-            "modes, so p_D and the DIC are taken at the posterior mode instead. Treat them as "
-            "rough, or try a smaller model."
-        )
-    if r.index(Kind.BOUNDED_D) is not None:
-        d = params[..., r.problem.names.index("d")]
-        if np.mean(np.abs(d) > 0.49) > 0.5:
-            messages.append(long_memory_boundary(float(np.median(d))))
-    if r.theta[-1] == 0 and r.theta[-2] != 0 and r.problem.method == "whittle":
-        messages.append(
-            "The Whittle likelihood is unreliable under long memory, where the lowest periodogram "
-            "ordinates do not have the distribution it assumes. Use likelihood='auto'."
-        )
-    return messages

@@ -128,12 +128,12 @@ def test_the_default_sampler_converges(reference_data, name, family, order):
     assert posterior.ess.min() >= 1000
 
 
-@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
 def test_a_mode_that_the_stand_in_underrates_keeps_its_mass(reference_data):
     """One mode has an MA root on the unit circle. With likelihood="exact" it holds 95.3%."""
     data = reference_data("new_england_2017").iloc[:, 2:].set_axis(["y", "x", "z"], axis=1)
     adjustment = SeasonalAdjustment([24, 168], boxcox={"y": 0, "z": 0}, standardize=True, margin=0)
     formula = "y ~ lag(x) + I(lag(z) ** 2)"
     model = ARFIMA.from_formula(formula, adjustment.fit(data).remainder, order=(2, 1))
-    draws = model.fit_mcmc(600, thin=3, rng=0).draws
+    with pytest.warns(FitWarning):
+        draws = model.fit_mcmc(600, thin=3, rng=0).draws
     assert np.mean(draws["ma.L1"] > 0.9) == pytest.approx(0.953, abs=0.025)
