@@ -1,8 +1,9 @@
 """Bias and coverage of the Whittle, tapered, debiased and default likelihoods.
 
 Each replicate is y = 1 + x/2 + errors, with x a persistent AR(1), fitted by maximum likelihood
-in all four ways. The errors have long memory (ARFIMA) or a steep, tempered spectrum (ARTFIMA),
-whose power leaks from the low frequencies of the periodogram to the high ones.
+in all four ways; `posterior` is the median and the credible interval under the default. The
+errors have long memory (ARFIMA) or a steep, tempered spectrum (ARTFIMA), whose power leaks from
+the low frequencies of the periodogram to the high ones.
 
 Two designs add the trend t/T. The Fourier transform joins the last row to the first, so a fitted
 trend absorbs the jump between them: that hides Whittle's bias in d, and spoils the trend.
@@ -32,32 +33,35 @@ METHODS = {
     "tapered": {"likelihood": "whittle", "taper": 0.2},
     "debiased": {"likelihood": "debiased"},
     "default": {},
+    "posterior": {},
 }
 SLOPES = pd.Series({"const": 1.0, "trend": 1.0, "x": 0.5})
 REGRESSOR = ARTFIMAProcess(arparams=[0.9])
 PLOTTED = ["d", "x", "const", "trend"]
 
 
-def replicate(seed: int, design: str, nobs: int, number: int) -> pd.DataFrame:
+def replicate(args: argparse.Namespace, design: str, nobs: int, number: int) -> pd.DataFrame:
     """Return each method's error in each parameter, and whether its interval covered."""
     model_class, errors, memory, terms = DESIGNS[design]
-    rng = np.random.default_rng([seed, nobs, number])
+    rng = np.random.default_rng([args.seed, nobs, number])
     x = REGRESSOR.generate_sample(nobs, rng=rng)
     exog = pd.DataFrame({"const": 1.0, "trend": np.arange(nobs) / nobs, "x": x})[terms]
     y = exog @ SLOPES[terms] + errors.generate_sample(nobs, rng=rng)
     truth = pd.Series({**SLOPES[terms], **memory, "sigma2": 1.0})
     rows = {}
-    for method, options in METHODS.items():
-        fit = model_class(y, exog, **options).fit()
+    for method in args.methods:
+        model = model_class(y, exog, **METHODS[method])
+        fit = model.fit_mcmc(500, rng=rng, n_jobs=1) if method == "posterior" else model.fit()
+        estimate = fit.median_params if method == "posterior" else fit.params
         lower, upper = fit.conf_int().to_numpy().T
         covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
-        rows[method] = pd.DataFrame({"error": fit.params - truth, "covered": covered})
+        rows[method] = pd.DataFrame({"error": estimate - truth, "covered": covered})
     return pd.concat(rows, names=["method", "parameter"])
 
 
 def cell(args: argparse.Namespace, design: str, nobs: int) -> pd.DataFrame:
     """Summarise the replicates of one design at one length."""
-    calls = [(args.seed, design, nobs, number) for number in range(args.replicates)]
+    calls = [(args, design, nobs, number) for number in range(args.replicates)]
     found = pd.concat(study.in_parallel(replicate, calls, args.jobs))
     groups = found.groupby(["parameter", "method"], sort=False)
     error, covered = groups["error"], groups["covered"]
@@ -81,9 +85,9 @@ def plot(report: study.Report, table: pd.DataFrame, column: str, target: float) 
     for row, design in enumerate(designs):
         for position, name in enumerate(PLOTTED[: 1 + len(DESIGNS[design][-1])]):
             ax = figure.add_subplot(grid[row, position])
-            for shift, method in enumerate(METHODS):
+            for shift, method in enumerate(table.index.unique("method")):
                 line = table.xs((design, name, method), level=["errors", "parameter", "method"])
-                place = np.arange(len(line)) + 0.08 * (shift - 1.5)
+                place = np.arange(len(line)) + 0.08 * (shift - 2)
                 ax.errorbar(place, line[column], 2 * line[f"{column}_se"], fmt="o-", label=method)
             ax.axhline(target, color="0.4", linewidth=0.8)
             ax.set_xticks(range(len(line)), [f"T = {nobs:,}" for nobs in line.index])
@@ -98,6 +102,7 @@ def main() -> None:
     parser.add_argument("--lengths", type=int, nargs="+", default=[100, 500, 5000])
     parser.add_argument("--replicates", type=int, default=500)
     parser.add_argument("--designs", nargs="+", choices=list(DESIGNS), default=list(DESIGNS))
+    parser.add_argument("--methods", nargs="+", choices=list(METHODS), default=list(METHODS))
     args = study.parse(parser, designs=["ARFIMA_trend"], lengths=[200], replicates=2)
     report = study.Report(args.output)
 

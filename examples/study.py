@@ -19,7 +19,7 @@ from tqdm import tqdm
 from sm_artfima import ARFIMA, ARTFIMAProcess, FitWarning, backtest, compare
 
 HORIZON = 15
-DIC_TITLE = "DIC; delta is from the best with the same likelihood, with p_v for a negative p_d"
+DIC_TITLE = "DIC; delta is from the best with the same likelihood"
 QUICK_SAMPLING = {"draws": 100, "chains": 1, "burn": 100, "thin": 1}
 QUICK_BACKTEST = {"origins": HORIZON, "refit": HORIZON, "mixture": 10}
 

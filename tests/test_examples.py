@@ -131,6 +131,6 @@ def test_new_england(study, real_or_simulated, capsys):
 
 def test_bias_and_coverage(study):
     table = study("bias_and_coverage", plots=["bias", "coverage"])("arfima_trend_200", 2)
-    assert list(table.loc["d"].index) == ["whittle", "tapered", "debiased", "default"]
+    assert list(table.loc["d"].index) == ["whittle", "tapered", "debiased", "default", "posterior"]
     assert table.loc["d", "rmse"].between(0, 0.2, inclusive="neither").all()
-    assert table.loc["d", "bias"].nunique() == 4
+    assert table.loc["d", "bias"].nunique() == 5
