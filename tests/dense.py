@@ -3,6 +3,7 @@
 import mpmath
 import numpy as np
 from scipy import linalg, signal, special
+from threadpoolctl import threadpool_limits
 
 
 def fractional_acov(d, lam, lag):
@@ -39,6 +40,7 @@ def loglike(z, gamma):
     return normal_logpdf(z[seen], linalg.toeplitz(gamma)[np.ix_(seen, seen)])
 
 
+@threadpool_limits.wrap(limits=1, user_api="blas")  # threads slow these short products
 def levinson_loglike(z, gamma):
     """Durbin-Levinson, for series too long for a dense matrix."""
     phi, variance, total = np.zeros(len(z)), gamma[0], 0.0
