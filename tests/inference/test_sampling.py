@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import warnings
 from dataclasses import replace
@@ -211,7 +212,10 @@ def test_a_mean_between_modes_gives_way_to_the_mode_in_the_dic():
     assert 0 < posterior.p_d < 2 * len(model.param_names)
 
 
-def test_ctrl_c_stops_the_chains():
+def test_ctrl_c_stops_the_chains(request):
+    # A background job ignores the signal, and then the interrupt below would never arrive.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     model, before = long_model(TEMPERED, likelihood="exact"), threading.active_count()
     threading.Timer(1.0, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):  # left alone, this would run for days
