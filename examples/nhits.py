@@ -1,7 +1,7 @@
-"""The paper's neural benchmark, NHITS, on the origins of a backtest. `victoria.py` runs it.
+"""The paper's neural benchmark, NHITS, on the origins of a backtest of demand.
 
-The paper states no settings. These are neuralforecast's defaults, with a quantile loss, eight
-days of input, standardised windows and batches of 256. Nothing was tuned.
+The paper states no settings. These are neuralforecast's defaults, with a quantile loss, eight days
+of input, standardised windows and batches of 256.
 """
 
 import logging
@@ -14,51 +14,58 @@ from neuralforecast.losses.pytorch import MQLoss
 from neuralforecast.models import NHITS
 
 LEVELS = [0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99]
-INPUT_SIZE = 8 * 48
 
 
-def long_frame(train: pd.DataFrame, future: pd.DataFrame, horizon: int, key: int) -> pd.DataFrame:
-    """Return an origin's rows as neuralforecast takes them, the last ``horizon`` without y."""
-    temperature = np.r_[train["temperature"], future["temperature"]]
-    # The last origins have fewer rows ahead than the network forecasts; the rest is not scored.
-    temperature = np.pad(temperature, (0, horizon - len(future)), mode="edge")
-    y = np.r_[train["demand"], np.full(horizon, np.nan)][1:]
-    return pd.DataFrame(
-        {"unique_id": key, "ds": np.arange(y.size), "y": y, "lagged_temperature": temperature[:-1]}
-    )
+def score(
+    backtest: Any,
+    y: pd.Series,
+    known: pd.DataFrame,
+    steps: int,
+    seed: int,
+    units: tuple[float, float] = (0.0, 1.0),
+    **changes: Any,
+) -> Any:
+    """Train on the rows up to the first origin, and score as ``backtest`` was.
 
-
-def score(backtest: Any, steps: int, seed: int) -> Any:
-    """Train on the first window, forecast from every window, and score as ``backtest`` was."""
+    ``known`` has the regressors, whose future is given. The network sees y less the first of
+    ``units``, over the second, and ``changes`` go to it.
+    """
     logging.getLogger("pytorch_lightning").setLevel(logging.ERROR)
-    horizon = len(backtest.scores)
+    horizon, origins = len(backtest.scores), y.index.get_indexer(backtest.origins)
+    options = {"input_size": 8 * 48, "scaler_type": "standard", "windows_batch_size": 256}
     network = NHITS(
         h=horizon,
-        input_size=INPUT_SIZE,
-        futr_exog_list=["lagged_temperature"],
+        futr_exog_list=list(known.columns),
         loss=MQLoss(quantiles=LEVELS),
-        scaler_type="standard",
-        windows_batch_size=256,
         max_steps=steps,
         random_seed=seed,
         accelerator="cpu",
         logger=False,
         enable_progress_bar=False,
         enable_model_summary=False,
+        **(options | changes),
     )
+    # The last origins have fewer rows ahead than the network forecasts; the rest is not scored.
+    table = (
+        known.assign(y=(y - units[0]) / units[1])
+        .reset_index(drop=True)
+        .reindex(range(len(y) + horizon))
+        .ffill()
+        .bfill()
+    )
+    table["ds"] = table.index
     forecaster = NeuralForecast([network], freq=1)
-    forecaster.fit(long_frame(*next(backtest.splits()), horizon, 0).iloc[:-horizon])
+    forecaster.fit(table.loc[: origins[0]].assign(unique_id=0))
 
-    windows = [
-        long_frame(train.iloc[-INPUT_SIZE - 1 :], future, horizon, origin)
-        for origin, (train, future) in enumerate(backtest.splits())
-    ]
-    predicted = forecaster.predict(
-        pd.concat(window.iloc[:-horizon] for window in windows),
-        futr_df=pd.concat(window.iloc[-horizon:] for window in windows).drop(columns="y"),
-    )
+    def windows(first: int, last: int) -> pd.DataFrame:
+        return pd.concat(table.loc[at + first : at + last].assign(unique_id=at) for at in origins)
+
+    future = windows(1, horizon).drop(columns="y")
+    predicted = forecaster.predict(windows(1 - network.input_size, 0), futr_df=future)
     values = predicted.set_index(["unique_id", "ds"]).sort_index().to_numpy(dtype=float)
     # A network's quantiles can cross.
-    values = np.sort(values, axis=1).T.reshape(len(LEVELS), len(windows), horizon)
+    values = units[0] + units[1] * np.sort(values, axis=1).T.reshape(
+        len(LEVELS), len(origins), horizon
+    )
     quantiles = dict(zip(LEVELS, values, strict=True))
     return backtest.score_forecasts(quantiles[0.5], quantiles=quantiles, name="NHITS")

@@ -111,7 +111,9 @@ def forecasts(
         if args.nhits and not neural:
             import nhits
 
-            neural = [nhits.score(runs[0], args.nhits_steps, args.seed)]
+            rows = whole.remainder if way == "paper" else data
+            known = rows[["temperature"]].shift()
+            neural = [nhits.score(runs[0], rows["demand"], known, args.nhits_steps, args.seed)]
 
         label, title = f"{way}_q{q}", f"Scores by horizon with q = {q}, the {way} way"
         if way == "paper":

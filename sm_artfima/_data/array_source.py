@@ -1,7 +1,7 @@
 """Where y and x come from when the model is given ``endog`` and ``exog``."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,6 +59,8 @@ class ArraySource:
         The user's own constant column, if differencing removed it.
     adds_trend : bool
         Whether a count of the rows, ``trend``, comes between the constant and them.
+    n_variance : int
+        How many of the ``columns``, at their end, are the variance's. Their names start ``var.``.
     """
 
     y_name: str
@@ -67,6 +69,7 @@ class ArraySource:
     adds_constant: bool
     removed: tuple[int, str, float] | None
     adds_trend: bool = False
+    n_variance: int = 0
     n_trimmed: ClassVar[int] = 0
     response_lag: ClassVar[None] = None
 
@@ -105,6 +108,17 @@ class ArraySource:
         adds = adds and (trend is not None or not checks.spanning_constant(x[:, 1:]))
         source = cls(y_name, tuple(names), named, adds, removed, trend in ("t", "ct"))
         return source, y, source._with_trend(x if adds else x[:, 1:], 0)
+
+    def with_variance(self, x: Array, z: pd.DataFrame) -> tuple["ArraySource", Array]:
+        """Return the source and x with the variance's regressors added."""
+        values = [convert.as_numbers(column, name) for name, column in z.items()]
+        for name, column in zip(z.columns, values, strict=True):
+            own = x[:, self.x_names.index(name)] if name in self.columns else column
+            if not np.array_equal(own, column, equal_nan=True):
+                raise ValueError(f"exog and variance have different columns {name!r}. Rename one.")
+        columns = (*self.columns, *(f"var.{name}" for name in z.columns))
+        source = replace(self, columns=columns, n_variance=len(values))
+        return source, np.asfortranarray(np.column_stack([x, *values]))
 
     @property
     def x_names(self) -> list[str]:
@@ -191,9 +205,16 @@ class ArraySource:
 
     def design(self, frame: pd.DataFrame) -> Array:
         """Return x, but for its trend, from regressors matched by name where both have names."""
+        own = {
+            name.removeprefix("var."): name
+            for name in self.columns[len(self.columns) - self.n_variance :]
+        }
+        renamed = {new: frame[old] for old, new in own.items() if old in frame and new not in frame}
+        frame = frame.assign(**renamed) if renamed else frame
         if self.columns and not frame.shape[1]:
+            wanted = dict.fromkeys([*self.columns[: len(self.columns) - len(own)], *own])
             raise ValueError(
-                f"The model has regressors, so exog must give the values of {listing(self.columns)}"
+                f"The model has regressors, so exog must give the values of {listing(wanted)}"
                 f" for the {len(frame):,} new rows."
             )
         given = [str(name) for name in frame.columns]

@@ -34,6 +34,7 @@ def from_arrays(
     trend: str | None = None,
     missing: str = "none",
     difference: ArrayLike = (1.0,),
+    variance: Any = None,
 ) -> ModelData:
     """Build from arrays, lists or pandas objects; ``difference`` is the lag polynomial."""
     difference = _options(trend, missing, difference)
@@ -45,6 +46,15 @@ def from_arrays(
     notes = remarks.on_index(line, index) + [_NO_DRIFT] * (trend == "c" and differenced)
     if trend is None and not differenced and not source.adds_constant:
         notes += checks.implicit_constant_notes(x, source.x_names)
+    if isinstance(variance, str):
+        raise TypeError(
+            "A formula for variance= needs from_formula. Here, give its columns as an array or a "
+            "frame."
+        )
+    if variance is not None:
+        source, x = source.with_variance(
+            x, _variance_frame(variance, response).set_axis(line.index)
+        )
     decided = "c" if source.adds_constant or (differenced and trend != "n") else "n"
     blank = ModelData(
         y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, labelled
@@ -63,6 +73,7 @@ def from_formula(
     eval_env: patsy.EvalEnvironment | None = None,
     subset: Any = None,
     time: Hashable | None = None,
+    variance: Any = None,
 ) -> ModelData:
     """Build from a formula, whose names are sought in ``data`` and then in ``eval_env``."""
     difference = _options(trend, missing, difference)
@@ -73,18 +84,45 @@ def from_formula(
             f"trend={trend!r} contradicts the formula, which decides whether there is an "
             f"intercept. Leave out trend, and {remedy} the formula."
         )
+    if not isinstance(variance, str | None):
+        data, variance = _as_columns(variance, data)
     frame, raw, namespace = gather(
-        formula, data, eval_env or patsy.EvalEnvironment([]), subset, time
+        formula, variance, data, eval_env or patsy.EvalEnvironment([]), subset, time
     )
     line = read_index(raw.index) if time is None else _read_column(frame, time)
     notes, witness = remarks.on_frame(frame, line)
     notes += [_NO_DRIFT] * (trend == "c" and len(difference) > 1)
-    source, y, x = FormulaSource.learn(
-        Recipe(formula, namespace, raw.set_axis(line.index), difference, trend=trend in ("t", "ct"))
-    )
+    training, has_trend = raw.set_axis(line.index), trend in ("t", "ct")
+    recipe = Recipe(formula, namespace, training, difference, trend=has_trend, variance=variance)
+    source, y, x = FormulaSource.learn(recipe)
     blank = ModelData(y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, True)
     built = replace(blank, witness=witness).holding(source, y, x, line, notes)
     return built.with_level("origin").checked().announced()
+
+
+def _variance_frame(variance: Any, rows: convert.InputTable) -> pd.DataFrame:
+    """Return an array of the variance's regressors as a frame, named z1, z2, ... if need be."""
+    table = convert.as_table(variance, "variance")
+    if len(table.frame) != len(rows.frame):
+        raise ValueError(
+            f"variance has {len(table.frame):,} rows and the response {len(rows.frame):,}. Give a "
+            "row of the variance's regressors for each."
+        )
+    if table.labelled and rows.labelled:
+        convert.require_same_rows(rows.frame.index, table.frame.index, "The response and variance")
+    names = [str(name) if table.named else f"z{j + 1}" for j, name in enumerate(table.frame)]
+    return table.frame.set_axis(names, axis=1).set_axis(rows.frame.index)
+
+
+def _as_columns(variance: Any, data: Any) -> tuple[pd.DataFrame, str]:
+    """Put an array of the variance's regressors among a formula's data, and write its formula."""
+    table = convert.as_table(data, "data")
+    z = _variance_frame(variance, table)
+    for name, column in z.items():
+        if name in table.frame and not table.frame[name].equals(column):
+            raise ValueError(f"The data and variance have different columns {name!r}. Rename one.")
+    terms = [name if name.isidentifier() else f"Q({name!r})" for name in z.columns]
+    return table.frame.assign(**dict(z.items())), " + ".join(["1", *terms])
 
 
 def _read_column(frame: pd.DataFrame, time: Hashable) -> Timeline:

@@ -177,6 +177,20 @@ def check_estimable(
         _explain(*fault, ["a constant", *map(repr, x_names), repr(y_name)])
 
 
+def check_variance(y: Array, z: Array, names: Sequence[str]) -> None:
+    """Refuse regressors of the variance that each other, or a constant, explain."""
+    if not len(names):
+        return
+    found = _Geometry(y, z, ~np.isnan(y), np.ones(1)).dependence(range(len(names) + 1))
+    if found is not None:
+        shown = ["a constant", *map(repr, names)]
+        causes = ", ".join(shown[j] for j in found[1] or [0])
+        raise ValueError(
+            f"The regressors of the variance are collinear: {shown[found[0]]} is a linear "
+            f"combination of {causes}, and sigma2 is their constant. Leave it out of variance=."
+        )
+
+
 def inestimable(
     y: Array, x: Array, dropped: np.ndarray, difference: Array, first: int | None
 ) -> list[int]:

@@ -41,7 +41,7 @@ class ModelData(Stored):
     y : ndarray
         The response in levels, with NaN for a missing observation.
     x : ndarray
-        The regressors in levels, all finite, in column-major order.
+        The `regressors` in levels and then `z`, those of the variance: finite, and column-major.
     dropped : ndarray
         The rows that ``missing="drop"`` made missing. Their x is partly a placeholder, so a
         prediction for them means nothing.
@@ -85,6 +85,26 @@ class ModelData(Stored):
         return list(self.source.x_names)
 
     @property
+    def regressor_names(self) -> list[str]:
+        """Those of the columns of the regression."""
+        return self.x_names[: self.x.shape[1] - self.source.n_variance]
+
+    @property
+    def z_names(self) -> list[str]:
+        """Those of the columns of the variance."""
+        return self.x_names[self.x.shape[1] - self.source.n_variance :]
+
+    @property
+    def regressors(self) -> Array:
+        """The columns of x that are in the regression."""
+        return self.x[:, : self.x.shape[1] - self.source.n_variance]
+
+    @property
+    def z(self) -> Array:
+        """The others."""
+        return self.x[:, self.x.shape[1] - self.source.n_variance :]
+
+    @property
     def terms(self) -> dict[str, list[int]]:
         """The columns of x that each term makes; without a formula, each column is a term."""
         names = self.source.term_names if isinstance(self.source, FormulaSource) else self.x_names
@@ -97,7 +117,7 @@ class ModelData(Stored):
         for name in ("Intercept", "const"):  # On a few rows, other columns can be constant too.
             if name in names and constant_column(self.x[:, [names.index(name)]]) == 0:
                 return names.index(name)
-        return constant_column(self.x)
+        return constant_column(self.regressors)
 
     @property
     def index(self) -> pd.Index:
@@ -147,14 +167,15 @@ class ModelData(Stored):
         ``append`` and ``apply`` skip this check, since given parameters need no estimating.
         """
         held = [each.names[0] for each in self.relations if not each.is_level]
-        kept = [j for j, name in enumerate(self.x_names) if name not in held]
-        x, names = self.x[:, kept] if held else self.x, [self.x_names[j] for j in kept]
+        kept = [j for j, name in enumerate(self.regressor_names) if name not in held]
+        x, names = self.x[:, kept] if held else self.regressors, [self.x_names[j] for j in kept]
         try:
             checks.check_estimable(self.y, x, self.y_name, names, self.dropped, self.difference)
         except ValueError as fault:
             error = Inestimable(*fault.args)
             error.data = self
             raise error from None
+        checks.check_variance(self.y, self.z, self.z_names)
         return self
 
     def estimable(self, fixed: Collection[str] = ()) -> "ModelData":
@@ -165,8 +186,10 @@ class ModelData(Stored):
         data = replace(self, relations=[each for each in self.relations if each.is_level])
         with contextlib.suppress(Inestimable):
             return data.checked()
-        columns = checks.inestimable(self.y, self.x, self.dropped, self.difference, self.constant)
-        found = relations.left_out(self.y, self.x, self.x_names, columns, self.difference)
+        columns = checks.inestimable(
+            self.y, self.regressors, self.dropped, self.difference, self.constant
+        )
+        found = relations.left_out(self.y, self.regressors, self.x_names, columns, self.difference)
         found = [replace(each, role="fixed") if each.names[0] in fixed else each for each in found]
         data = replace(data, relations=[*data.relations, *found]).checked()
         notes = [
@@ -330,7 +353,7 @@ class ModelData(Stored):
         """Note, in place of any relations, which regressors make up for a missing constant."""
         has_none = self.trend == "n" and len(self.difference) == 1
         return replace(
-            self, relations=relations.level(self.x, self.x_names, role) if has_none else []
+            self, relations=relations.level(self.regressors, self.x_names, role) if has_none else []
         )
 
     def for_refit(

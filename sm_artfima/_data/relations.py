@@ -39,6 +39,7 @@ class Relation:
 
     def fails(self, x: Array, difference: Array) -> np.ndarray:
         """Mark the rows that it does not cover, but for the first, which differencing uses up."""
+        x = x[:, : len(self.weights)]  # without the variance's regressors
         excess = apply_polynomial(difference, x @ self.weights) - self.total
         size = np.abs(x[len(difference) - 1 :]) @ np.abs(self.weights)
         # What a difference misses stays in every later level.

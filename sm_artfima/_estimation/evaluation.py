@@ -10,6 +10,8 @@ from sm_artfima._likelihood.derivatives import Stencil, choose_steps
 from sm_artfima._process.layout import Values
 from sm_artfima._support.typing import Array
 
+_AT_ZERO = {"lambda": "Use ARFIMA", "var.measurement_error": "Leave out measurement_error"}
+
 
 class Evaluation:
     """A problem at one valid parameter vector, with every parameter free.
@@ -29,7 +31,7 @@ class Evaluation:
 
     def loglike(self) -> float:
         """Return the log-likelihood."""
-        value = self._along(self.working.theta[None, : len(self.problem.spec.names)])[0]
+        value = self._along(self.working.theta[None, self.problem.spec.places])[0]
         value = self.problem.spec.evaluated(
             value if np.isfinite(value) else None, self.working.theta
         )
@@ -49,20 +51,29 @@ class Evaluation:
 
     def hessian(self) -> Array:
         """Return the second derivatives of the log-likelihood."""
-        _, hessian = self.objective.derivatives(self.working, self.stencil, self.thetas)
-        jacobian = self._jacobian()
-        return jacobian.T @ hessian @ jacobian
+        score, hessian = self.objective.derivatives(self.working, self.stencil, self.thetas)
+        jacobian, layout = self._jacobian(), self.problem.layout
+        hessian = jacobian.T @ hessian @ jacobian
+        if layout.noise is not None:  # The noise's ratio is not linear in the parameters.
+            at = layout.noise - self.objective.likelihood.first
+            bend = score[at] * jacobian[at] / self.params[layout.sigma2]
+            hessian[layout.sigma2] -= bend
+            hessian[:, layout.sigma2] -= bend
+        return hessian
 
     @cached_property
     def stencil(self) -> Stencil:
         """Points for differences in the values of ``spec.names``."""
         spec = self.problem.spec
-        x = self.working.theta[: len(spec.names)]
+        x = self.working.theta[spec.places]
         largest = np.full(len(x), 0.01)
-        if "lambda" in spec.names:
-            if x[spec.at_lambda] == 0:
-                raise ValueError("The likelihood has no derivative at lambda = 0. Use ARFIMA.")
-            largest[spec.at_lambda] = 0.02 * x[spec.at_lambda]
+        for i, name in enumerate(spec.names):
+            if name in _AT_ZERO:
+                if x[i] == 0:
+                    raise ValueError(
+                        f"The likelihood has no derivative at {name} = 0. {_AT_ZERO[name]}."
+                    )
+                largest[i] = 0.02 * x[i]
         return Stencil(x, choose_steps(self._along, x, self.objective.count, largest))
 
     @property
@@ -79,6 +90,7 @@ class Evaluation:
         jacobian = np.eye(len(self.params))
         jacobian[layout.beta, layout.beta] = regression.inverse_matrix()
         jacobian[layout.sigma2, layout.sigma2] = regression.unit**-2
+        jacobian = jacobian @ np.linalg.inv(layout.jacobian(layout.split(self.params)))
         return jacobian[self.objective.likelihood.first :]
 
 

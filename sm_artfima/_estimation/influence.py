@@ -19,7 +19,7 @@ MOST_SIZE = 0.10  # of a nominal 5% test
 def few_rows(r: Restriction, params: Array) -> list[Notice]:
     """Doubt estimates that a handful of rows decide."""
     data, n = r.problem.data, r.regression.n_terms
-    if not r.free[r.layout.sigma2] and not r.dim:
+    if not r.free[r.layout.errors.start :].any():
         return []
     if (spare := n - int(r.free_beta.sum()) - r.dim) < SPARE_ROWS:
         text = (
@@ -27,8 +27,10 @@ def few_rows(r: Restriction, params: Array) -> list[Notice]:
             "errors and intervals are far too narrow. Give more data."
         )
         return [doubt("few-rows", text)]
+    if r.problem.law.is_t:  # It gives such rows little weight.
+        return []
     try:
-        mean, variance, _ = conditional.one_step(r.layout, r.problem.y, data.x, params)
+        mean, variance, *_ = conditional.one_step(r.layout, r.problem.y, data.x, params)
     except ValueError:  # An approximate likelihood can end where the exact filter cannot go.
         return []
     squares = np.nan_to_num((r.problem.y - mean) ** 2 / variance)

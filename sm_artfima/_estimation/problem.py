@@ -1,7 +1,7 @@
 """A model as the estimators, the results and the workflows see it."""
 
 import numbers
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,15 @@ from sm_artfima._forecast.conditional import OneStep
 from sm_artfima._forecast.transforms.base import Transform, Units
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.exact import Exact
-from sm_artfima._likelihood.innovations.base import Law, Objective
-from sm_artfima._likelihood.innovations.normal import Normal
+from sm_artfima._likelihood.innovations.base import Objective
+from sm_artfima._likelihood.innovations.charts import Natural
+from sm_artfima._likelihood.innovations.normal import Gram
+from sm_artfima._likelihood.innovations.rows import RowSum
 from sm_artfima._likelihood.kalman import Kalman
 from sm_artfima._likelihood.regression import Regression, predicted_rows, standardise
 from sm_artfima._likelihood.spectral.debiased import Debiased
 from sm_artfima._likelihood.spectral.whittle import Whittle
+from sm_artfima._process.law import Law
 from sm_artfima._process.layout import Layout
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.arguments import one_of
@@ -45,9 +48,11 @@ class Problem:
     likelihood: str = "auto"
     taper: float | None = None
     transform: Transform = field(default_factory=Transform)
+    garch: tuple[int, int] = (0, 0)
+    distribution: str = "normal"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.data, self.spec, self.likelihood, self.taper, self.transform)
+        return Problem, tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def y(self) -> Array:
@@ -83,12 +88,23 @@ class Problem:
     @cached_property
     def law(self) -> Law:
         """The law of the innovations."""
-        return Normal()
+        return Law(tuple(self.data.z_names), *self.garch, self.distribution == "t")
+
+    @property
+    def label(self) -> str:
+        """The errors and their law, in one word."""
+        return self.spec.label + self.law.label
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The parameters of each term of the regression and of the variance."""
+        places = np.r_[self.layout.beta, self.layout.shape]
+        return {name: places[columns].tolist() for name, columns in self.data.terms.items()}
 
     @cached_property
     def layout(self) -> Layout:
         """The parameters."""
-        return Layout(self.data.x_names, self.spec, self.law)
+        return Layout(self.data.regressor_names, self.spec, self.law)
 
     @property
     def compares_as(self) -> str:
@@ -104,12 +120,20 @@ class Problem:
     @cached_property
     def objective(self) -> Objective:
         """The log-likelihood, with every coefficient free."""
-        return self.checked().objective_of(standardise(self.spec, self.y, self.data.x))
+        likelihood = self.checked().likelihood_of(self.y, self.data.regressors)
+        if self.law.is_steady:
+            return Gram(likelihood)
+        return RowSum(likelihood, Natural(self.law, self.z_of(likelihood.regression)))
 
-    def objective_of(self, regression: Regression) -> Objective:
-        """Return the same kind of log-likelihood for another regression."""
-        regression = replace(regression, log_slope=self._log_slope)
-        return self.law.objective(LIKELIHOODS[self.likelihood](regression, self.taper))
+    def likelihood_of(self, y: Array, x: Array) -> Likelihood:
+        """Return this kind of likelihood for a regression of these rows."""
+        regression = replace(standardise(self.spec, y, x), log_slope=self._log_slope)
+        return LIKELIHOODS[self.likelihood](regression, self.taper)
+
+    def z_of(self, regression: Regression) -> Array:
+        """Return the variance's regressors, one a row, over a regression's working series."""
+        rows = slice(regression.start, regression.start + regression.series.shape[1])
+        return np.ascontiguousarray(self.data.z[rows].T)
 
     def on(self, data: ModelData) -> "Problem":
         """Return the same model of other data."""
@@ -124,12 +148,14 @@ class Problem:
                 f"An {spec.family} process has no finite state-space form, so there is no Kalman "
                 "filter for it. likelihood='exact' gives the same Gaussian likelihood."
             )
+        if not self.law.is_steady:
+            self._check_law()
         seen = np.flatnonzero(~np.isnan(self.data.y))
         spectral = LIKELIHOODS[likelihood].ignores_constant
         needed = spec.n_diff + count + (3 if spectral else bool(spec.names))
         if len(seen) < needed:
             raise ValueError(
-                f"{spec.label} with {count} parameters needs at least {needed} observed "
+                f"{self.label} with {count} parameters needs at least {needed} observed "
                 f"values, but there are {len(seen)}. Give more data or a smaller model."
             )
         if spectral and seen[-1] - seen[0] >= len(seen):
@@ -139,6 +165,21 @@ class Problem:
                 "which integrates missing values out."
             )
         return self
+
+    def _check_law(self) -> None:
+        law = self.law
+        given = {"variance=": law.variance, "garch=": law.p, "distribution='t'": law.is_t}
+        option = next(name for name, is_given in given.items() if is_given)
+        if LIKELIHOODS[self.likelihood] is not Exact:
+            raise ValueError(
+                f"{option} needs the exact filter's one-step errors, which "
+                f"likelihood={self.likelihood!r} does not use. Use likelihood='auto'."
+            )
+        if self.spec.noisy:
+            raise ValueError(
+                f"measurement_error=True needs normal innovations of constant variance, so it "
+                f"excludes {option}. Leave one of them out."
+            )
 
 
 def checked_taper(taper: object, likelihood: str) -> float | None:

@@ -1,5 +1,6 @@
 """A problem with some parameters held fixed, and the coordinates of the free ones."""
 
+import copy
 import difflib
 from collections.abc import Mapping
 
@@ -11,7 +12,9 @@ from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._kernels.inference.coordinates import Chart, Kind
 from sm_artfima._kernels.inference.surface import Surface
 from sm_artfima._likelihood.innovations.base import Objective
-from sm_artfima._likelihood.regression import standardise
+from sm_artfima._likelihood.innovations.charts import Conditioned
+from sm_artfima._likelihood.innovations.normal import Gram, Variant
+from sm_artfima._likelihood.innovations.rows import RowSum
 from sm_artfima._process.layout import Values
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
@@ -30,33 +33,46 @@ class Restriction:
         For each free entry of theta: its place, its `Coordinate` and that one's ``Kind``.
     log_sigma2 : float
         The fixed working value, or NaN.
+    objective : Objective
+        The log-likelihood of the free parameters.
+    gram : Gram
+        The same under normal innovations of constant variance.
     """
 
     def __init__(
-        self, problem: Problem, fixed: Mapping[str, float] | None = None, workers: Workers = SERIAL
+        self,
+        problem: Problem,
+        fixed: Mapping[str, float] | None = None,
+        workers: Workers = SERIAL,
+        reml: bool = False,
     ) -> None:
         self.problem, self.spec, self.layout = problem.checked(), problem.spec, problem.layout
         layout, data = self.layout, problem.data
-        self.fixed = layout.checked(_fixed_values(layout.names, fixed or {}), free=True)
+        self.fixed = layout.checked(fixed_vector(layout.names, fixed or {}), free=True)
         held = layout.split(self.fixed)
         self.free_beta, self.theta = np.isnan(held.beta), held.theta
         self.positions = np.flatnonzero(np.isnan(self.theta))
-        self.coordinates = [
-            layout.coordinates(self.fixed)[layout.errors][i] for i in self.positions
-        ]
+        own = layout.coordinates(self.fixed)[layout.errors]
+        self.coordinates = [own[i] for i in np.flatnonzero(np.isnan(self.theta[self.spec.places]))]
         self.kinds = np.array([each.kind for each in self.coordinates], dtype=int)
         self.low, self.high = np.array([(c.low, c.high) for c in self.coordinates]).reshape(-1, 2).T
 
         if self.free_beta.all():
-            self.objective = problem.objective
+            self.likelihood = problem.objective.likelihood
         else:
-            y = problem.y - data.x @ np.nan_to_num(held.beta)
-            self.objective = problem.objective_of(
-                standardise(self.spec, y, data.x[:, self.free_beta])
-            )
-        self.objective, self.workers = self.objective.for_fit(workers), workers
-        self.regression, self.likelihood = self.objective.regression, self.objective.likelihood
-        self.log_sigma2 = float(np.log(held.sigma2 / self.regression.unit**2))
+            y = problem.y - data.regressors @ np.nan_to_num(held.beta)
+            self.likelihood = problem.likelihood_of(y, data.regressors[:, self.free_beta])
+        self.regression, self.workers = self.likelihood.regression, workers
+        noise = 0.0 if layout.noise is None else self.fixed[layout.noise]
+        self.variant = Variant(reml, by_noise=bool(noise > 0 and np.isnan(held.sigma2)))
+        sigma2 = (noise if self.variant.by_noise else held.sigma2) / self.regression.unit**2
+        self.log_sigma2 = float(np.log(sigma2))
+        self.gram = Gram.for_fit(self.likelihood, workers, self.variant)
+        self.objective: Objective = self.gram
+        if not problem.law.is_steady:
+            z = problem.z_of(self.regression)
+            chart = Conditioned(problem.law, z, np.r_[held.shape, sigma2])
+            self.objective = RowSum(self.likelihood, chart, workers)
         if self.likelihood.ignores_constant:  # blind at frequency zero, it cannot resolve more
             edge = np.isin(self.kinds, [Kind.PARTIAL, Kind.BOUNDED_D])
             self.high[edge] = np.minimum(self.high[edge], np.log(1000 * self.regression.length) / 2)
@@ -69,6 +85,15 @@ class Restriction:
                     f"The {factor.title} terms reach back {reach} lags, but the series has only "
                     f"{self.regression.length} values. Give more data or a smaller model."
                 )
+
+    @property
+    def steady(self) -> "Restriction":
+        """The same under normal innovations of constant variance, which is cheap to search."""
+        if self.objective is self.gram:
+            return self
+        steady = copy.copy(self)
+        steady.objective, steady.log_sigma2 = self.gram, np.nan
+        return steady
 
     @property
     def dim(self) -> int:
@@ -89,7 +114,7 @@ class Restriction:
         fixed = np.nan_to_num(self.theta)
         return Chart(self.spec.lags, fixed, self.positions, self.kinds, d_floor)
 
-    def surface(self, objective: Objective) -> Surface:
+    def surface(self, objective: Gram) -> Surface:
         """Return an objective's profile over the coordinates."""
         return objective.surface(self.plain, self.log_sigma2)
 
@@ -106,9 +131,9 @@ class Restriction:
             if np.isnan(self.theta[factor.span]).all():
                 values[factor.span] = factor.partials(theta)
         p = values[self.positions]
-        bounded, lam = self.kinds == Kind.BOUNDED_D, self.kinds == Kind.LAMBDA
+        bounded, logged = self.kinds == Kind.BOUNDED_D, self.kinds >= Kind.LAMBDA
         p[bounded] = stretched(2 * p[bounded])
-        p[lam] = np.log(np.maximum(p[lam], 1e-300))
+        p[logged] = np.log(np.maximum(p[logged], 1e-300))
         return p
 
     def point(self, theta: Array) -> Array:
@@ -122,12 +147,20 @@ class Restriction:
         beta = np.zeros((*working.theta.shape[:-1], len(self.free_beta)))
         beta[..., self.free_beta] = self.regression.beta(working.beta)
         sigma2 = working.sigma2 * self.regression.unit**2
+        if self.variant.by_noise:
+            sigma2 = sigma2 / working.theta[..., self.spec.at_noise]
         params = self.layout.join(working._replace(beta=beta, sigma2=sigma2))
         return np.where(self.free, params, self.fixed)
 
+    def working(self, params: Array) -> Values:
+        """Undo `params`, for one vector under a law that is not steady."""
+        values = self.layout.split(np.where(self.free, params, self.fixed))
+        beta = self.regression.working(values.beta[self.free_beta])
+        return values._replace(beta=beta, sigma2=values.sigma2 / self.regression.unit**2)
+
     def profile(self, point: Array) -> tuple[Values, Array, float]:
         """Return the best working values at a point, the parameters and the log-likelihood."""
-        working, llf = self.objective.profile(self.thetas(point), self.log_sigma2)
+        working, llf = self.gram.profile(self.thetas(point), self.log_sigma2)
         params = self.params(working._replace(beta=self.objective.with_constant(working.beta)))
         return working, params, llf + self.objective.shift
 
@@ -139,7 +172,7 @@ class Restriction:
         return np.concatenate([exact.mean_variances(lags, batch, n) for batch in batches])
 
     def covariance(self, working: Array, values: Values, in_theta: Array) -> Array:
-        """Convert a covariance of (beta, x, sigma2), given the derivatives of theta in x."""
+        """Convert an objective's covariance, given the derivatives of theta in its coordinates."""
         if self.likelihood.first:
             of_mean = values.sigma2 * self.mean_variances(values.theta[None])
             working = linalg.block_diag(of_mean, working)
@@ -147,7 +180,14 @@ class Restriction:
         jacobian = np.zeros((len(self.fixed), len(working)))
         jacobian[np.flatnonzero(self.free_beta), :n] = self.regression.matrix
         jacobian[layout.errors, n : n + in_theta.shape[1]] = in_theta
-        jacobian[layout.sigma2, n + in_theta.shape[1]] = self.regression.unit**2
+        jacobian[layout.shape.start :, n + in_theta.shape[1] :] = self.objective.in_law(values)
+        jacobian[layout.sigma2] *= self.regression.unit**2
+        own = layout.split(self.params(values._replace(beta=np.zeros(n))))
+        if self.variant.by_noise:  # sigma2 is then a constant over the noise's ratio.
+            jacobian[layout.sigma2] = (
+                -own.sigma2 / own.theta[self.spec.at_noise] * jacobian[layout.noise]
+            )
+        jacobian = layout.jacobian(own) @ jacobian
         return jacobian @ working @ jacobian.T
 
 
@@ -156,7 +196,8 @@ def stretched(x: Array) -> Array:
     return np.arctanh(np.clip(x, -1 + 1e-12, 1 - 1e-12))
 
 
-def _fixed_values(names: list[str], fixed: Mapping[str, float]) -> Array:
+def fixed_vector(names: list[str], fixed: Mapping[str, float]) -> Array:
+    """Return the parameters, with NaN for those that are not fixed."""
     values = np.full(len(names), np.nan)
     for name, value in fixed.items():
         if name not in names:

@@ -10,7 +10,7 @@ from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.climb import climb
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._kernels.inference.surface import Surface
-from sm_artfima._likelihood.innovations.base import Objective
+from sm_artfima._likelihood.innovations.normal import Gram
 from sm_artfima._support.typing import Array
 
 ROUGH, FINE = 1e-3, 1e-7  # the gains in log-likelihood at which climbs stop
@@ -50,13 +50,16 @@ class Search:
         The stand-in by that name, if it is one of the whole regression.
     memory_gain : float
         How much higher the best is than the best with d = 0; infinite if that was not tried.
+    nested : ndarray
+        That best with d = 0, if it was.
     """
 
     modes: list[Mode]
     surface: Surface
     stand_in: str
-    made: dict[str, Objective]
+    made: dict[str, Gram]
     memory_gain: float
+    nested: Array
 
 
 class Climber:
@@ -86,8 +89,8 @@ def find_modes(
     origin = starts.origin(restriction)
     given = [] if start is None else [start]
     first = given + (starts.memory_starts(restriction, origin) if thorough or not given else [])
-    full = restriction.objective
-    made: dict[str, Objective] = {}
+    full = restriction.gram
+    made: dict[str, Gram] = {}
     reduce = len(full.regression.series) > SEARCHED_SERIES and full.regression.length > 1000
 
     def climber_at(point: Array | None) -> tuple[Climber, str]:
@@ -112,7 +115,7 @@ def find_modes(
         climber, name = climber_at(anchor)
         found = climber.each(mode.point for mode in distinct(climber.surface, found))
 
-    memory_gain = np.inf
+    memory_gain, nested = np.inf, None
     if thorough and restriction.dim:
         nested = _without_memory(restriction, climber, origin)
         found += _explore(restriction, climber, origin, _best(found), nested)
@@ -127,12 +130,14 @@ def find_modes(
         climber, name = climber_at(anchor)
         found = climber.each((mode.point for mode in found), FINE)
     modes = distinct(climber.surface, found)
-    return Search(modes, climber.surface, name, made, memory_gain)
+    return Search(
+        modes, climber.surface, name, made, memory_gain, nested.point if nested else origin
+    )
 
 
 def each_stand_in(
-    objective: Objective, anchor: Array | None, made: Mapping[str, Objective] | None = None
-) -> Iterator[tuple[str, Objective]]:
+    objective: Gram, anchor: Array | None, made: Mapping[str, Gram] | None = None
+) -> Iterator[tuple[str, Gram]]:
     """Yield an objective's stand-ins and their names, cheapest first, unless ``made`` already."""
     for name, make in ((SKETCH, objective.sketch), (EDGE, objective.stand_in)):
         if stand_in := (made or {}).get(name) or make(anchor):
@@ -164,9 +169,9 @@ def _best(found: list[Mode]) -> Mode:
     return best
 
 
-def _on_residual(restriction: Restriction, theta: Array | None) -> Objective:
+def _on_residual(restriction: Restriction, theta: Array | None) -> Gram:
     """Return the objective of the residual: of least squares, or of GLS at ``theta``."""
-    full = restriction.objective
+    full = restriction.gram
     if theta is None:
         return full.of_residual(np.zeros(len(full.regression.series) - 1 - full.likelihood.first))
     return full.of_residual(full.profile(theta, np.nan)[0].beta)
@@ -177,7 +182,7 @@ def _without_memory(restriction: Restriction, climber: Climber, origin: Array) -
     if restriction.index(Kind.D, Kind.BOUNDED_D) is None:
         return None
     nested = Climber(restriction, climber.surface, climber.maxiter)
-    held = restriction.kinds >= Kind.D
+    held = starts.memory_of(restriction)
     nested.low[held] = nested.high[held] = origin[held]
     first = nested(origin)
     return _best([first, *nested.each(starts.cancelling_starts(restriction, first.point))])
@@ -186,11 +191,7 @@ def _without_memory(restriction: Restriction, climber: Climber, origin: Array) -
 def _explore(
     restriction: Restriction, climber: Climber, origin: Array, best: Mode, nested: Mode | None
 ) -> list[Mode]:
-    def around(mode: Mode) -> list[Array]:
-        moves = starts.cancelling_starts, starts.trading_starts
-        return [point for move in moves for point in move(restriction, mode.point)]
-
-    points = around(best)
+    points = starts.around(restriction, best.point)
     if nested:
         points.append(nested.point)
     if nested and restriction.spec.factors:
@@ -202,7 +203,8 @@ def _explore(
     # Where modes are close in height, the best may lie two moves from the first.
     rivals = distinct(climber.surface, found)[:RIVALS]
     rivals = [mode for mode in rivals if mode.height > rivals[0].height - CLOSE]
-    points = [p for mode in rivals if abs(mode.height - best.height) > 0.01 for p in around(mode)]
+    others = [mode.point for mode in rivals if abs(mode.height - best.height) > 0.01]
+    points = [point for other in others for point in starts.around(restriction, other)]
     tempered = restriction.index(Kind.D) is not None
     if nested and tempered and nested.height > rivals[0].height - CLOSE:
         points += starts.memory_starts(restriction, nested.point, starts.RIDGE)

@@ -12,6 +12,7 @@ from sm_artfima._support.typing import Array
 MEMORY = [(0.3, 0.003), (0.9, 0.003), (0.6, 0.05), (1.5, 0.4), (-0.4, 0.02), (-1.5, 0.5)]
 RIDGE = [(8.0, 2.5), (-8.0, 2.5)]  # where the memory acts as one more short-lived term
 LONG_MEMORY = [0.1, 0.42, -0.35]
+NOISE = [-3.0, 3.0]  # log ratios
 
 # Inverse roots of an AR and an MA term that nearly cancel, which is where rival modes sit.
 CANCELLING = [(0.95, 0.85), (0.85, 0.95), (0.995, 0.98), (0.97, 0.995), (0.6, 0.4), (-0.9, -0.8)]
@@ -101,6 +102,23 @@ def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
             point = restriction.point(changed)
             starts.append(_with(point, {d: base[d] + gained * factor.sign}))
     return starts
+
+
+def noise_starts(restriction: Restriction, base: Array) -> list[Array]:
+    """Return ``base`` with little observation noise and with much, if that is free."""
+    noise = restriction.index(Kind.NOISE)
+    return [] if noise is None else [_with(base, {noise: value}) for value in NOISE]
+
+
+def around(restriction: Restriction, base: Array) -> list[Array]:
+    """Return the points one move from ``base``."""
+    moves = cancelling_starts, trading_starts, noise_starts
+    return [point for move in moves for point in move(restriction, base)]
+
+
+def memory_of(restriction: Restriction) -> np.ndarray:
+    """Mark the coordinates of d and lambda."""
+    return np.isin(restriction.kinds, [Kind.D, Kind.BOUNDED_D, Kind.LAMBDA])
 
 
 def hop(restriction: Restriction, base: Array, rng: np.random.Generator) -> Array:

@@ -21,6 +21,7 @@ class Averaged(Quantiles):
     """Quantiles at `LEVELS`, close enough together to give a density, and the exact ``means``."""
 
     means: Array
+    has_mean = True
 
     @classmethod
     def of(cls, quantiles: Sequence[Array], means: Sequence[Array], weights: Array) -> Averaged:

@@ -10,23 +10,29 @@ from sm_artfima._forecast import interpolation
 from sm_artfima._forecast.filters import Bank, Filters
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Past
+from sm_artfima._forecast.responses import Response, respond
 from sm_artfima._forecast.support import check_support
+from sm_artfima._forecast.tabulated import Tabulated, fixed_deviates
 from sm_artfima._forecast.transforms.base import Units
-from sm_artfima._process.layout import Layout, Values
+from sm_artfima._forecast.volatility import Volatility
+from sm_artfima._process import law
+from sm_artfima._process.layout import Layout
 from sm_artfima._support.typing import Array
 
 _PATHS = 64  # simulated at once, each with a copy of the filter's state
 
 
 class OneStep(NamedTuple):
-    """Each row's mean and variance given the earlier rows, and its log density.
+    """Each row's mean and variance given the earlier rows, its log density, and ``volatility``.
 
-    Where differencing leaves no prediction they are NaN, infinity and zero.
+    Where differencing leaves no prediction they are NaN, infinity and zero. The last is the
+    standard deviation of the row's innovation.
     """
 
     mean: Array
     variance: Array
     log_density: Array
+    volatility: Array
 
 
 def one_step(layout: Layout, y: Array, x: Array, params: Array) -> OneStep:
@@ -40,6 +46,7 @@ class Forecaster:
     """Forecasts and simulates under one parameter vector, or under a posterior's ``draws``.
 
     It takes the response as it is modelled, and gives forecasts and paths in the data's ``units``.
+    Its x has the regressors, and then those of the variance.
     """
 
     layout: Layout
@@ -47,28 +54,31 @@ class Forecaster:
     units: Units = field(default_factory=Units)
 
     @cached_property
+    def volatility(self) -> Volatility:
+        """The scale of each draw's innovations."""
+        layout = self.layout
+        return Volatility(layout.law, self.draws[:, layout.sigma2], self.draws[:, layout.shape])
+
+    @cached_property
     def bank(self) -> Bank:
         """A filter of the regression errors for each draw."""
         values = self.layout.split(self.draws)
-        return Bank(self.layout.spec, values.theta, values.beta[:, None])
-
-    @cached_property
-    def _values(self) -> Values:
-        """The draws, shaped to meet an array of draws by steps."""
-        return self.layout.split(self.draws[:, None])
+        betas = np.pad(values.beta, [(0, 0), (0, len(self.layout.law.variance))])
+        return Bank(self.layout.spec, values.theta, betas[:, None], volatility=self.volatility)
 
     def one_step(self, filters: Filters, y: Array, x: Array) -> OneStep:
         """Predict each of the rows that follow those of ``filters``, under the only draw."""
-        values = self.layout.split(self.draws[0])
-        mean, errors, variances = filters.one_step(y, x)
-        predicted = np.isfinite(variances)
+        mean, errors, unit = filters.one_step(y, x)
+        own = self.volatility.after(filters.recursion, y, x, errors[None], unit[None])[1][0]
+        predicted = np.isfinite(unit)
         density, used = np.zeros(len(y)), predicted & ~np.isnan(y)
-        density[used] = self.layout.innovations.log_density(errors[used], variances[used], values)
-        return OneStep(np.where(predicted, mean, np.nan), values.sigma2 * variances, density)
+        density[used] = law.log_density(errors[used], (own * unit)[used], self.volatility.nu[0])
+        mean, volatility = np.where(predicted, [mean, np.sqrt(own)], np.nan)
+        return OneStep(mean, own * unit, density, volatility)
 
     def forecast(
         self, past: Past, x_future: Array, rng: np.random.Generator | None = None
-    ) -> tuple[Normals, Array]:
+    ) -> tuple[Normals | Tabulated, Array]:
         """Return the predictive distribution and, with ``rng``, one path under each draw."""
         n_diff, n, horizon = self.layout.spec.n_diff, len(self.draws), len(x_future)
         if past.extent.seen < n_diff:
@@ -76,18 +86,43 @@ class Forecaster:
                 f"A differenced model cannot predict before it has seen {n_diff} values. "
                 "Start the prediction later."
             )
-        shocks = np.zeros((n, 1 if rng is None else 2, horizon))
+        deviates = np.empty((n, 0, horizon))
         if rng is not None:
-            deviates = rng.standard_normal((n, horizon))
-            shocks[:, 1] = self.layout.innovations.from_normals(deviates, self._values)
-        sigma = np.sqrt(self._values.sigma2)
-        paths, variances = interpolation.ahead(self.bank, past, x_future, shocks, sigma)
+            deviates = law.deviates(rng, self.volatility.nu, (n, 1, horizon))
+        if self.layout.law.is_steady:
+            means, variances, paths = self._steady(past, x_future, deviates)
+            ahead: Normals | Tabulated = Normals(means, variances, self.units)
+        else:
+            ahead, (means, variances, deviations) = self.by_responses(past, x_future, deviates)
+            paths = means[:, None] + deviations
+        noise = np.sort(variances[:, 0])[n // 2] ** 0.5
+        check_support(past.extent, means.mean(axis=0), noise, self.units.to_original)
+        return ahead, self.units.to_original(paths.reshape(-1, horizon))
+
+    def _steady(self, past: Past, x: Array, deviates: Array) -> tuple[Array, Array, Array]:
+        """Return the means, variances and paths, in time linear in the horizon."""
+        sigma = np.sqrt(self.volatility.sigma2)[:, None]
+        shocks = np.pad(sigma[..., None] * deviates, [(0, 0), (1, 0), (0, 0)])
+        paths, variances = interpolation.ahead(self.bank, past, x, shocks, sigma)
         # An infinite variance is that of a slot of a differenced season that was never observed.
         paths = np.where(np.isinf(variances)[:, None], np.nan, paths)
-        normals = Normals(paths[:, 0].copy(), self._values.sigma2 * variances, self.units)
-        noise = np.sort(normals.variances[:, 0])[n // 2] ** 0.5
-        check_support(past.extent, normals.means.mean(axis=0), noise, self.units.to_original)
-        return normals, self.units.to_original(paths[:, 1:].reshape(-1, horizon))
+        return paths[:, 0].copy(), self.volatility.sigma2[:, None] * variances, paths[:, 1:]
+
+    def by_responses(
+        self, past: Past, x: Array, deviates: Array, total: bool = False
+    ) -> tuple[Normals | Tabulated, Response]:
+        """Return the distribution of the steps or totals, and the response to ``deviates``."""
+        if self.layout.law.is_normal:
+            found = respond(self.bank, past, x, deviates, total)
+            return Normals(found.means, found.variances, self.units), found
+        nu, count = self.volatility.nu, deviates.shape[1]
+        found = respond(
+            self.bank, past, x, np.hstack([deviates, fixed_deviates(nu, len(x))]), total
+        )
+        own, fixed = (
+            found._replace(deviations=each) for each in np.split(found.deviations, [count], 1)
+        )
+        return Tabulated.of(fixed, nu, self.units), own
 
     def simulate(
         self, y: Array, x: Array, x_future: Array, count: int, rng: np.random.Generator
@@ -99,12 +134,13 @@ class Forecaster:
         """
         paths = rng.standard_normal((count, len(x_future)))
         chosen = rng.integers(len(self.draws), size=count)
+        paths *= law.mixing(rng, self.volatility.nu[chosen], paths.shape)
         if (lacking := self.layout.spec.n_diff - len(y)) > 0:
             y, x = np.pad(y, (lacking, 0)), np.pad(x, [(lacking, 0), (0, 0)])
         for i in np.unique(chosen):
             filters = Filters.of(self.bank[i : i + 1], y, x, len(x_future))
-            rows, values = np.flatnonzero(chosen == i), self.layout.split(self.draws[i])
+            rows, volatility = np.flatnonzero(chosen == i), self.volatility[i : i + 1]
             for own in np.split(rows, range(_PATHS, len(rows), _PATHS)):
-                shocks = self.layout.innovations.from_normals(paths[own], values)
-                paths[own] = filters.ahead(x_future, shocks[None])[0][0]
+                shocks = volatility.shocks(filters.recursion, x_future, paths[None, own])
+                paths[own] = filters.ahead(x_future, shocks)[0][0]
         return self.units.to_original(paths)

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from sm_artfima._forecast.transforms.base import Units
+from sm_artfima._support.notices import doubt
 from sm_artfima._support.typing import Array
 
 
@@ -41,6 +42,10 @@ class Predictive(Distribution, Protocol):
     def steps(self) -> int:
         """The number of steps."""
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether the steps have means; if not, medians stand in for them."""
+
     def moments(self) -> tuple[Array, Array]:
         """Return the mean and the variance."""
 
@@ -49,6 +54,16 @@ class Predictive(Distribution, Protocol):
 
     def restored(self, units: Units) -> Predictive:
         """Return this forecast of a remainder as one of the series that it came from."""
+
+
+def say_if_no_mean(name: str, *forecasts: Predictive) -> None:
+    """Warn that medians stand in for means, if they do."""
+    if not all(each.has_mean for each in forecasts):
+        text = (
+            f"Carried back through its transform, the forecast of {name} has so long a tail that "
+            "it has no mean or variance, so medians are given in place of the means."
+        )
+        doubt("no-mean", text).warn()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy import interpolate, special
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._support.typing import Array
 
-_LEVELS = (np.arange(4000) + 0.5) / 4000
+CRPS_LEVELS = (np.arange(4000) + 0.5) / 4000
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Samples:
     def crps(self, actual: Array) -> Array:
         """Return the CRPS of the empirical distribution."""
         count = len(self.values)
-        return _pinball(np.sort(self.values, axis=0), (np.arange(count) + 0.5) / count, actual)
+        return pinball(np.sort(self.values, axis=0), (np.arange(count) + 0.5) / count, actual)
 
     def restored(self, units: Units) -> Samples:
         """Return the samples in the original units."""
@@ -55,6 +55,11 @@ class Simulated(Samples):
     def steps(self) -> int:
         """The number of steps."""
         return self.values.shape[1]
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether there are means."""
+        return self.means is not None
 
     def mean(self) -> Array:
         """Return the means or, if there are none, the medians."""
@@ -94,7 +99,7 @@ class Quantiles:
 
     def mean(self) -> Array:
         """Return the mean of the interpolated distribution."""
-        return self._at(_LEVELS).mean(axis=0)
+        return self._at(CRPS_LEVELS).mean(axis=0)
 
     def interval(self, alpha: float) -> Array:
         """Return the ends of the central interval."""
@@ -110,7 +115,7 @@ class Quantiles:
 
     def crps(self, actual: Array) -> Array:
         """Return the CRPS of the interpolated distribution."""
-        return _pinball(self._at(_LEVELS), _LEVELS, actual)
+        return pinball(self._at(CRPS_LEVELS), CRPS_LEVELS, actual)
 
     def restored(self, units: Units) -> Quantiles:
         """Return the quantiles in the original units."""
@@ -148,7 +153,7 @@ class Points:
         return Points(units.to_original(self.values))
 
 
-def _pinball(quantiles: Array, levels: Array, actual: Array) -> Array:
+def pinball(quantiles: Array, levels: Array, actual: Array) -> Array:
     """Return twice the mean pinball loss, which over evenly spread levels is the CRPS."""
     excess = quantiles - actual
     return 2 * (excess * ((excess > 0) - levels[:, None])).mean(axis=0)

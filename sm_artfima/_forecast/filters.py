@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from sm_artfima._forecast.volatility import Volatility
 from sm_artfima._kernels.exact.filter import FilterState, advance_each, forecast_each
+from sm_artfima._process import garch
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.columns import holds
 from sm_artfima._support.typing import Array
@@ -19,23 +22,35 @@ FORGOTTEN = 25
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """What to filter: under ``thetas[i]``, series j is ``weights[j] * y - x @ betas[i, j]``."""
+    """What to filter: under ``thetas[i]``, series j is ``weights[j] * y - x @ betas[i, j]``.
+
+    A bank of one series may have the ``volatility`` of its innovations.
+    """
 
     spec: ErrorSpec
     thetas: Array
     betas: Array
     weights: tuple[float, ...] = (1.0,)
+    volatility: Volatility | None = None
 
     def __len__(self) -> int:
         return len(self.thetas)
 
     def __getitem__(self, chosen: slice | np.ndarray) -> Bank:
-        return replace(self, thetas=self.thetas[chosen], betas=self.betas[chosen])
+        own = self.volatility and self.volatility[chosen]
+        return replace(self, thetas=self.thetas[chosen], betas=self.betas[chosen], volatility=own)
 
     @cached_property
     def key(self) -> bytes:
         """What equal banks of one model have in common."""
-        return self.thetas.tobytes() + self.betas.tobytes()
+        own = self.volatility
+        arrays = self.thetas, self.betas, *((own.sigma2, own.shapes) if own else ())
+        return b"".join(each.tobytes() for each in arrays)
+
+    @property
+    def garch(self) -> Volatility | None:
+        """The volatility, if it depends on the past."""
+        return self.volatility if self.volatility and self.volatility.law.p else None
 
     @cached_property
     def memory(self) -> np.ndarray:
@@ -45,10 +60,13 @@ class Bank:
     def _memory(self, has_gaps: bool) -> np.ndarray:
         spec = self.spec
         # The AR terms remember only a few values, unless those are missing.
-        rates = spec.lags.decay_rates(self.thetas, has_gaps)
+        # Observation noise makes MA roots of its own, which are not found.
+        rates = spec.lags.decay_rates(self.thetas, has_gaps) * (not spec.noisy)
         times = FORGOTTEN + 2 * np.abs(self.thetas[:, spec.at_d]) + spec.q
         lags = spec.n_diff + sum(factor.order * factor.period for factor in spec.factors)
-        return (lags + 20 + times / np.maximum(rates, 1e-12)).astype(np.int64)
+        rows = lags + 20 + times / np.maximum(rates, 1e-12)
+        rows += FORGOTTEN * self.garch.decay_times.clip(max=1e12) if self.garch else 0
+        return rows.astype(np.int64)
 
     def first_rows(self, y: Array) -> np.ndarray:
         """Return, for each filter, the earliest row that still bears on a forecast."""
@@ -76,12 +94,13 @@ def constants_of(spec: ErrorSpec, x: Array) -> Array:
 class Filters:
     """A bank's filters after some rows. They never change, and what follows is free of those rows.
 
-    They see the regressors less ``constants``; see `constants_of`.
+    They see the regressors less ``constants``; see `constants_of`. ``recursion`` is any GARCH one.
     """
 
     bank: Bank
     states: list[FilterState]
     constants: Array
+    recursion: garch.State | None
 
     @classmethod
     def of(cls, bank: Bank, y: Array, x: Array, room: int) -> Filters:
@@ -92,9 +111,16 @@ class Filters:
         responses, x = np.multiply.outer(bank.weights, y[first:]), x[first:]
         betas = np.where(filters.constants, 0.0, bank.betas)
         starts = (len(x) - counts).tolist()
-        for state, theta, beta, at in zip(filters.states, bank.thetas, betas, starts, strict=True):
-            bank.spec.evaluated(state.advance(responses[:, at:] - beta @ x[at:].T, False), theta)
-        return filters
+        recursions: list[Any] = []
+        for i, (state, beta, at) in enumerate(zip(filters.states, betas, starts, strict=True)):
+            found = state.advance(responses[:, at:] - beta @ x[at:].T, bool(bank.garch))
+            found = bank.spec.evaluated(found, bank.thetas[i])
+            if bank.garch:
+                own = bank.garch[i : i + 1]
+                recursions.append(own.after(own.before(), responses[0, at:], x[at:], *found)[0])
+        return (
+            replace(filters, recursion=garch.State.stacked(recursions)) if recursions else filters
+        )
 
     @classmethod
     def before(cls, bank: Bank, x: Array, rooms: Iterable[int]) -> Filters:
@@ -105,7 +131,7 @@ class Filters:
             FilterState.start(lags, theta, difference, len(levels), room + 1, levels)
             for theta, levels, room in zip(bank.thetas, bank.betas @ constants, rooms, strict=True)
         ]
-        return cls(bank, states, constants)
+        return cls(bank, states, constants, bank.garch.before() if bank.garch else None)
 
     @property
     def room(self) -> int:
@@ -116,8 +142,11 @@ class Filters:
         """Return the filters after more rows."""
         states = [state.copy() for state in self.states]
         series = np.multiply.outer(self.bank.weights, y) - self._regression(x)
-        self._checked(*advance_each(states, series, False))
-        return replace(self, states=states)
+        own, recursion = self.bank.garch, self.recursion
+        errors, variances = self._checked(*advance_each(states, series, bool(own)))
+        if own:
+            recursion = own.after(recursion, y, x, errors[:, 0], variances)[0]
+        return replace(self, states=states, recursion=recursion)
 
     def one_step(self, y: Array, x: Array) -> tuple[Array, Array, Array]:
         """Return the only filter's predictions of more rows, their errors and unit variances."""

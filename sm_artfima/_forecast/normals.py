@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,6 +29,11 @@ class Normals:
     def steps(self) -> int:
         """The number of steps."""
         return self.means.shape[1]
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether there is a mean in the data's units."""
+        return self.units.transform.has_mean
 
     def mean(self) -> Array:
         """Return the mean in the data's units, which is not the image of the mixture's mean."""
@@ -99,12 +105,15 @@ class Normals:
 
     def restored(self, units: Units) -> Normals:
         """Return the same mixture, read in the original units."""
-        if not self.units.is_linear:
-            raise ValueError(
-                "This forecast has been carried back through a transform already. With seasonal "
-                "adjustment, give the power to SeasonalAdjustment(boxcox=), and no transform=."
-            )
-        return Normals(self.means, self.variances, units)
+        return Normals(self.means, self.variances, self.units.then(units))
+
+    def mapped(self, change: Callable[[Array], Array]) -> Normals:
+        """Return it with a function applied to the steps, which are the columns of a table."""
+        return Normals(change(self.means), change(self.variances), self.units)
+
+    def at_scores(self, scores: Array) -> Array:
+        """Return the only component's values at normal scores, given as rows of steps."""
+        return self.units.to_original(self.means + np.sqrt(self.variances) * scores)
 
     def _integrated_crps(self, actual: Array) -> Array:
         # The closed form costs components**2 terms, and a transform may leave none.
@@ -175,6 +184,7 @@ def _quantile(probability: float, mean: Array, sd: Array) -> float:
         lambda value: special.ndtr((value - mean) / sd).mean() - probability,
         (own - 0.01 * sd).min(),
         (own + 0.01 * sd).max(),
+        xtol=1e-12 * sd.min(),
         maxiter=2000,
     )
     return float(centre + unit * root)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
@@ -31,6 +31,9 @@ class Past(Protocol):
     def ahead(self, bank: Bank, x: Array, shocks: Array) -> tuple[Array, Array]:
         """Return `Filters.ahead` after these rows."""
 
+    def each(self, bank: Bank, room: int) -> Iterator[Filters]:
+        """Yield the bank's filters after these rows, some at a time, with room for so many more."""
+
 
 class Fresh:
     """Rows that are filtered whenever they are asked about."""
@@ -40,11 +43,18 @@ class Fresh:
 
     def ahead(self, bank: Bank, x: Array, shocks: Array) -> tuple[Array, Array]:
         """Return `Filters.ahead` after these rows."""
-        if len(bank) <= _AT_ONCE:
-            return Filters.of(bank, self.y, self.x, len(x)).ahead(x, shocks)
-        parts = [slice(first, first + _AT_ONCE) for first in range(0, len(bank), _AT_ONCE)]
-        paths, variances = zip(*(self.ahead(bank[p], x, shocks[p]) for p in parts), strict=True)
-        return np.concatenate(paths), np.concatenate(variances)
+        found, first = [], 0
+        for filters in self.each(bank, len(x)):
+            found.append(filters.ahead(x, shocks[first : first + len(filters.bank)]))
+            first += len(filters.bank)
+        paths, variances = map(np.concatenate, zip(*found, strict=True))
+        return paths, variances
+
+    def each(self, bank: Bank, room: int) -> Iterator[Filters]:
+        """Yield the bank's filters after these rows, some at a time."""
+        for first in range(0, len(bank), _AT_ONCE):
+            part = bank if len(bank) <= _AT_ONCE else bank[first : first + _AT_ONCE]
+            yield Filters.of(part, self.y, self.x, room)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +115,15 @@ class Carried:
 
     def ahead(self, bank: Bank, x: Array, shocks: Array) -> tuple[Array, Array]:
         """Return `Filters.ahead` after these rows."""
-        if len(x) > self.extent.rows // 4 + _ROOM:
+        if not self._has_room(len(x)):
             return Fresh(*self.whole()).ahead(bank, x, shocks)
         return self.filters(bank).ahead(x, shocks)
+
+    def each(self, bank: Bank, room: int) -> Iterator[Filters]:
+        """Yield the bank's filters after these rows."""
+        if self._has_room(room):
+            return iter([self.filters(bank)])
+        return Fresh(*self.whole()).each(bank, room)
+
+    def _has_room(self, steps: int) -> bool:
+        return steps <= self.extent.rows // 4 + _ROOM

@@ -5,12 +5,13 @@ Without gaps they have the same covariance, so they can be the series of a singl
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sm_artfima._forecast.filters import Bank, constants_of
+from sm_artfima._forecast.filters import Bank, Filters, constants_of
 from sm_artfima._forecast.past import Fresh, Past
 from sm_artfima._forecast.support import Extent
 from sm_artfima._kernels.exact.filter import FilterState
@@ -81,3 +82,6 @@ class _Window:
         means, variances, constants = self.together.forecasts(bank)
         regression = bank.betas @ (x - constants).T
         return means[:, :, self.number, : len(x)] + regression, variances[:, : len(x)]
+
+    def each(self, bank: Bank, room: int) -> Iterator[Filters]:
+        return self.alone.each(bank, room)

@@ -7,6 +7,7 @@ cdef extern from "process.hpp" namespace "sma" nogil:
 
     cdef cppclass Structure:
         vector[LagFactor] factors
+        vector[double] noise_filter
         int n_coefficients
         void add(int is_ma, int period, int order)
 
@@ -17,7 +18,7 @@ cdef extern from "process.hpp" namespace "sma" nogil:
 
 cdef class Lags:
     cdef Structure structure
-    cdef readonly int size, at_d, at_lambda
+    cdef readonly int size, at_d, at_lambda, at_noise
 
     cdef int check(self, Py_ssize_t length) except -1
 
@@ -30,6 +31,10 @@ cdef class Kernel:
     cdef public object error
 
     cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil
+    cdef bint whiten(
+        self, const double* theta, const double* series, double* errors, double* variances
+    ) noexcept nogil
 
 
 cdef bint cholesky(double* packed, int n) noexcept nogil
+cdef void back_substitute(const double* factor, double* x, int n) noexcept nogil

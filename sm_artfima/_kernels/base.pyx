@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from libc.math cimport sqrt
+from libc.math cimport log, sqrt
+from libcpp.vector cimport vector
 
 
 def instruction_set():
@@ -11,13 +12,19 @@ def instruction_set():
 
 
 cdef class Lags:
-    """Where the factors of the lag polynomials sit in theta, which ends with d and lambda."""
+    """Where the factors of the lag polynomials sit in theta, which goes on with d and lambda.
 
-    def __init__(self, factors):
+    ``noise_filter`` is the differencing that any observation noise has been through. With one,
+    theta ends with the ratio of that noise's variance to the innovations'.
+    """
+
+    def __init__(self, factors, noise_filter=()):
         for is_ma, period, order in factors:
             self.structure.add(is_ma, period, order)
         self.at_d = self.structure.n_coefficients
-        self.at_lambda, self.size = self.at_d + 1, self.at_d + 2
+        self.at_lambda, self.at_noise = self.at_d + 1, self.at_d + 2
+        self.structure.noise_filter = noise_filter
+        self.size = self.at_noise + (len(noise_filter) > 0)
 
     cdef int check(self, Py_ssize_t length) except -1:
         if length != self.size:
@@ -46,6 +53,12 @@ cdef class Kernel:
         self.count = count
 
     cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        return False
+
+    cdef bint whiten(
+        self, const double* theta, const double* series, double* errors, double* variances
+    ) noexcept nogil:
+        """The one-step errors of other series shaped like its own, if the kernel has any."""
         return False
 
     def raise_pending(self):
@@ -96,8 +109,61 @@ cdef class CallbackKernel(Kernel):
                 return False
 
 
+cdef class Derived(Kernel):
+    """A kernel whose moments are made from those of another."""
+
+    cdef Kernel inner
+
+    def __init__(self, Kernel inner):
+        super().__init__(inner.lags, inner.n_series, inner.count)
+        self.inner = inner
+
+    def copy(self):
+        return type(self)(self.inner.copy())
+
+    def raise_pending(self):
+        self.inner.raise_pending()
+
+
+cdef class RestrictedKernel(Derived):
+    """The restricted likelihood: the regressors' Gram matrix joins the log determinant."""
+
+    cdef vector[double] factor
+
+    def __init__(self, Kernel inner):
+        super().__init__(inner)
+        self.count -= self.n_series - 1
+        self.factor.resize(self.n_moments)
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        cdef int i
+        if not self.inner.evaluate(theta, moments):
+            return False
+        for i in range(self.n_moments - 1):
+            self.factor[i] = moments[1 + i]
+        if not cholesky(self.factor.data(), self.n_series - 1):
+            return False
+        for i in range(self.n_series - 1):
+            moments[0] += 2 * log(self.factor[i * (i + 3) // 2])
+        return True
+
+
+cdef class NoiseUnitKernel(Derived):
+    """The moments for observation noise of unit variance, in place of such innovations."""
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        cdef double ratio = theta[self.lags.at_noise]
+        cdef int i
+        if not (ratio > 0 and self.inner.evaluate(theta, moments)):
+            return False
+        moments[0] -= self.count * log(ratio)
+        for i in range(1, self.n_moments):
+            moments[i] *= ratio
+        return True
+
+
 cdef bint cholesky(double* packed, int n) noexcept nogil:
-    """LagFactor a packed lower triangle in place; false if it is not positive definite."""
+    """Factor a packed lower triangle in place; false if it is not positive definite."""
     cdef int i, j, k
     cdef double value
     cdef double* row = packed
@@ -117,3 +183,12 @@ cdef bint cholesky(double* packed, int n) noexcept nogil:
             other += j + 1
         row += i + 1
     return True
+
+
+cdef void back_substitute(const double* factor, double* x, int n) noexcept nogil:
+    """Divide x by the transpose of a packed Cholesky factor."""
+    cdef int i, j
+    for i in range(n - 1, -1, -1):
+        for j in range(i + 1, n):
+            x[i] -= factor[j * (j + 1) // 2 + i] * x[j]
+        x[i] /= factor[i * (i + 3) // 2]

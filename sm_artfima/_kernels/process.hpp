@@ -18,9 +18,11 @@ struct LagFactor {
     double sign() const { return is_ma ? 1.0 : -1.0; }
 };
 
-// A parameter vector theta holds each factor's coefficients, then d, then lambda.
+// A parameter vector theta holds each factor's coefficients, then d, then lambda. With observation noise,
+// it ends with the ratio of that noise's variance to the innovations'.
 struct Structure {
     std::vector<LagFactor> factors;
+    std::vector<double> noise_filter;  // the differencing that the noise has been through; empty without noise
     int n_coefficients = 0;
 
     void add(int is_ma, int period, int order) {
@@ -29,6 +31,7 @@ struct Structure {
     }
     double d(const double* theta) const { return theta[n_coefficients]; }
     double lambda(const double* theta) const { return theta[n_coefficients + 1]; }
+    double noise(const double* theta) const { return noise_filter.empty() ? 0 : theta[n_coefficients + 2]; }
 };
 
 template <class Real>

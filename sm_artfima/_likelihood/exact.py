@@ -7,6 +7,7 @@ from sm_artfima._kernels.exact.filter import ExactKernel
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.spectral.bins import binned_kernel
 from sm_artfima._likelihood.spectral.edge import edge_kernel
+from sm_artfima._likelihood.spectral.noisy import noisy_kernel
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
@@ -41,15 +42,14 @@ class Exact(Likelihood):
 
     def stand_in(self, theta: Array | None, workers: Workers = SERIAL) -> Kernel | None:
         """Return the edge-corrected Whittle kernel of a long series."""
-        return (
-            edge_kernel(self.regression, self.count, theta, workers) if self.is_anchored else None
-        )
+        if not self.is_anchored or self.regression.spec.noisy:
+            return None
+        return edge_kernel(self.regression, self.count, theta, workers)
 
     def sketch(self, theta: Array | None, workers: Workers = SERIAL) -> Kernel | None:
-        """Return the binned kernel of a long series with a long season."""
-        return (
-            binned_kernel(self.regression, self.count, theta, workers) if self.is_anchored else None
-        )
+        """Return the binned kernel of a long series with a long season, or with noise."""
+        build = noisy_kernel if self.regression.spec.noisy else binned_kernel
+        return build(self.regression, self.count, theta, workers) if self.is_anchored else None
 
     def _kernel(self, careful: bool) -> Kernel:
         regression = self.regression

@@ -1,6 +1,7 @@
 """The exact likelihood of ARMA errors through statsmodels' Kalman filter."""
 
 import numpy as np
+from scipy import signal
 from statsmodels.tsa.statespace import kalman_filter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -42,12 +43,15 @@ class _KalmanKernel(CallbackKernel):
         spec = regression.spec
         super().__init__(spec.lags, len(regression.series), likelihood.count, self._moments)
         self._likelihood = likelihood
-        self._observed = ~np.isnan(regression.series[-1])
-        self._diffuse = len(regression.difference) > 1
+        series, self._diffuse = regression.series, len(regression.difference) > 1
+        if spec.noisy and spec.n_diff and not self._diffuse:  # SARIMAX adds the noise to levels.
+            series = np.pad(series, [(0, 0), (spec.n_diff, 0)])
+            series, self._diffuse = signal.lfilter([1.0], spec.difference_polynomial, series), True
+        self._observed = ~np.isnan(series[-1])
         differenced = [s for s in spec.seasons if s.diff and self._diffuse]
         if len(differenced) > 1:
             raise ValueError(
-                "SARIMAX cannot difference at two seasons across missing values. "
+                "SARIMAX cannot difference at two seasons across missing values or noise. "
                 "Use likelihood='exact', which gives the same likelihood."
             )
         p, q = (
@@ -60,8 +64,9 @@ class _KalmanKernel(CallbackKernel):
                 order=(p, spec.diff * self._diffuse, q),
                 seasonal_order=next(((0, s.diff, 0, s.period) for s in differenced), (0, 0, 0, 0)),
                 use_exact_diffuse=self._diffuse,
+                measurement_error=spec.noisy,
             )
-            for row in regression.series
+            for row in series
         ]
 
     def copy(self) -> "_KalmanKernel":
@@ -72,7 +77,7 @@ class _KalmanKernel(CallbackKernel):
         ar, ma = spec.polynomial(theta, is_ma=False), spec.polynomial(theta, is_ma=True)
         errors = []
         for model in self._models:
-            model.update(np.r_[-ar[1:], ma[1:], 1.0])
+            model.update(np.r_[-ar[1:], ma[1:], theta[spec.at_noise :], 1.0])
             try:
                 output = model.ssm.filter(conserve_memory=0 if self._diffuse else KEEP_ONLY_ERRORS)
             except np.linalg.LinAlgError:

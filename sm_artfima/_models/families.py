@@ -11,10 +11,11 @@ _PARAMETERS = """
         The response, in time order. NaN marks a missing observation, which is integrated out.
     exog : array_like, optional
         The regressors, one column each.
-    order : tuple of int
+    order : tuple
         ``(p, k, q)``: the AR order, the number of integer differences and the MA order.
-        ``(p, q)`` means ``k = 0``. Differencing applies to the response and the regressors
-        alike, and results come back in levels.
+        ``(p, q)`` means ``k = 0``, and a list such as ``[1, 3]`` in place of an order keeps only
+        those lags. Differencing applies to the response and the regressors alike,
+        and results come back in levels.
     seasonal_order : tuple of int or list of tuple, optional
         ``(P, D, Q, s)``, or a list of them for several seasons.
     trend : {"c", "n", "t", "ct"}, optional
@@ -36,12 +37,24 @@ _PARAMETERS = """
     transform : "log" or float, optional
         The logarithm, or a Box-Cox power, of the response is modelled. Predictions, simulations,
         new rows and the likelihood are in the response's own units.
+    measurement_error : bool
+        Whether white noise is added to the errors, in levels. It excludes the next three options,
+        which in turn need ``likelihood="auto"`` or ``"exact"``.
+    variance : array_like, optional
+        The regressors of the innovations' log variance, whose constant is ``sigma2``. Their later
+        values go in ``exog``: by name or, in an array, after the other columns.
+    garch : tuple of int, optional
+        ``(p, q)``: the numbers of earlier squares and of earlier variances in a GARCH recursion.
+        ``sigma2`` is then the long-run variance.
+    distribution : {"normal", "t"}
+        That of the innovations. Student's t is scaled to unit variance.
 
     Attributes
     ----------
     param_names : list of str
         The regressors, then ``ar.L1``..., ``ma.L1``..., the seasonal terms, those of ``d`` and
-        ``lambda`` that the model has, and ``sigma2``. Signs are SARIMAX's.
+        ``lambda`` that the model has, ``var.measurement_error``, ``var.<column>``...,
+        ``arch.L1``..., ``garch.L1``..., ``nu`` and ``sigma2``. Signs are SARIMAX's.
     """
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
@@ -14,15 +15,17 @@ from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.bayes.priors import Priors
 from sm_artfima._estimation.bayes.sampling import sample_posterior
 from sm_artfima._estimation.evaluation import Evaluation, require_rows, start_params
+from sm_artfima._estimation.mle.horizon import for_horizon
 from sm_artfima._estimation.mle.maximum import at_params, maximize
-from sm_artfima._estimation.problem import Problem, checked_taper
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.restriction import fixed_vector
 from sm_artfima._forecast.conditional import one_step
-from sm_artfima._models.options import OPTIMIZERS, covariance_type, fixed_values, response_transform
+from sm_artfima._models.options import OPTIMIZERS, covariance_type, fixed_values, problem_from
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.labels import Labelled, by_parameter, parameter_vector
 from sm_artfima._results.posterior import PosteriorResults
-from sm_artfima._support.arguments import one_of
+from sm_artfima._support.arguments import flag, one_of
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array, Seed
 from sm_artfima._support.workers import Workers
@@ -31,7 +34,7 @@ _Model = TypeVar("_Model", bound="BaseModel")
 
 
 class BaseModel(Stored, LikelihoodModel):
-    """A linear regression whose errors are a stationary Gaussian process after differencing."""
+    """A linear regression whose errors are a stationary process after differencing."""
 
     _family: ClassVar[str]
 
@@ -39,7 +42,7 @@ class BaseModel(Stored, LikelihoodModel):
         self,
         endog: Any,
         exog: Any = None,
-        order: tuple[int, ...] = (0, 0, 0),
+        order: tuple[Any, ...] = (0, 0, 0),
         seasonal_order: Any = None,
         trend: str | None = None,
         likelihood: str = "auto",
@@ -47,12 +50,19 @@ class BaseModel(Stored, LikelihoodModel):
         taper: float | None = None,
         *,
         transform: str | float | None = None,
+        measurement_error: bool = False,
+        variance: Any = None,
+        garch: tuple[int, int] | None = None,
+        distribution: str = "normal",
     ) -> None:
-        spec = ErrorSpec.from_orders(self._family, order, seasonal_order)
+        difference = ErrorSpec.from_orders(
+            self._family, order, seasonal_order
+        ).difference_polynomial
         data = building.from_arrays(
-            endog, exog, trend=trend, missing=missing, difference=spec.difference_polynomial
+            endog, exog, trend=trend, missing=missing, difference=difference, variance=variance
         )
-        self._attach(_problem(data, spec, likelihood, taper, transform))
+        options = likelihood, taper, transform, measurement_error, garch, distribution
+        self._attach(problem_from(self._family, data, order, seasonal_order, *options))
 
     @classmethod
     def from_formula(
@@ -61,7 +71,7 @@ class BaseModel(Stored, LikelihoodModel):
         data: Any,
         subset: Any = None,
         *,
-        order: tuple[int, ...] = (0, 0, 0),
+        order: tuple[Any, ...] = (0, 0, 0),
         seasonal_order: Any = None,
         trend: str | None = None,
         likelihood: str = "auto",
@@ -70,6 +80,10 @@ class BaseModel(Stored, LikelihoodModel):
         eval_env: int | patsy.EvalEnvironment = 0,
         time: Hashable | None = None,
         transform: str | float | None = None,
+        measurement_error: bool = False,
+        variance: Any = None,
+        garch: tuple[int, int] | None = None,
+        distribution: str = "normal",
     ) -> _Model:
         """Build the model from a patsy formula.
 
@@ -84,14 +98,19 @@ class BaseModel(Stored, LikelihoodModel):
             The columns that the formula names, in time order.
         subset : array_like, optional
             The rows to use, as for ``data.loc``.
-        order, seasonal_order, trend, likelihood, missing, taper, transform
+        order, seasonal_order, trend, likelihood, missing, taper
             As for the constructor.
+        transform, measurement_error, garch, distribution
+            Likewise.
         eval_env : int or patsy.EvalEnvironment
             Where to look up names that are not columns: 0 is the caller's namespace, 1 that of
             its caller, and -1 nowhere.
         time : label, optional
             The column that holds the times. It becomes the index and is checked as one, and future
             and appended rows are matched by it.
+        variance : str or array_like, optional
+            The regressors of the log variance, as the right side of a formula: ``'fourier(24,
+            2)'``.
         """
         spec = ErrorSpec.from_orders(cls._family, order, seasonal_order)
         if isinstance(eval_env, int) and eval_env == -1:
@@ -105,23 +124,26 @@ class BaseModel(Stored, LikelihoodModel):
             eval_env=patsy.EvalEnvironment.capture(eval_env, reference=1),
             subset=subset,
             time=time,
+            variance=variance,
         )
-        return model_of(cls, model_data, order, seasonal_order, likelihood, taper, transform)
+        options = likelihood, taper, transform, measurement_error, garch, distribution
+        return assemble(cls, problem_from(cls._family, model_data, order, seasonal_order, *options))
 
     def _attach(self, problem: Problem) -> None:
         self._problem, data = problem, problem.data
+        self._fixed: dict[str, float] = {}
         problem.y  # noqa: B018 (it refuses values that the transform cannot take)
-        endog, exog = data.y, data.x if data.x_names else None
+        endog, exog = data.y, data.regressors if data.regressor_names else None
         if data.is_pandas:
             endog = pd.Series(endog, index=data.index, name=data.y_name, copy=False)
             if exog is not None:
-                exog = pd.DataFrame(exog, data.index, list(data.x_names), copy=False)
+                exog = pd.DataFrame(exog, data.index, data.regressor_names, copy=False)
         # hasconst=False spares the base class its search for a constant, which costs two SVDs.
         super().__init__(endog, exog, hasconst=False)
         self.k_constant = self.data.k_constant = int(data.constant is not None)
         self.data.const_idx = data.constant
         self.data.ynames = data.y_name
-        self.data.xnames = list(data.x_names) or None
+        self.data.xnames = data.regressor_names or None
         self.data.param_names = self.param_names
 
     def _on(self: _Model, data: ModelData) -> _Model:
@@ -130,7 +152,7 @@ class BaseModel(Stored, LikelihoodModel):
 
     def __repr__(self) -> str:
         problem = self._problem
-        return f"<{problem.spec.label} model of {problem.data.y_name}, {self.nobs} observations>"
+        return f"<{problem.label} model of {problem.data.y_name}, {self.nobs} observations>"
 
     @property
     def param_names(self) -> list[str]:
@@ -143,12 +165,12 @@ class BaseModel(Stored, LikelihoodModel):
         return len(self._problem.data.y)
 
     @property
-    def order(self) -> tuple[int, int, int]:
+    def order(self) -> tuple[Any, int, Any]:
         """``(p, k, q)``."""
         return self._problem.spec.order
 
     @property
-    def seasonal_order(self) -> list[tuple[int, int, int, int]]:
+    def seasonal_order(self) -> list[tuple[Any, int, Any, int]]:
         """One ``(P, D, Q, s)`` for each season."""
         return self._problem.spec.seasonal_order
 
@@ -169,6 +191,21 @@ class BaseModel(Stored, LikelihoodModel):
         return "log" if power == 0 else power
 
     @property
+    def measurement_error(self) -> bool:
+        """Whether white noise is added to the errors."""
+        return self._problem.spec.noisy
+
+    @property
+    def garch(self) -> tuple[int, int] | None:
+        """The numbers of ARCH and GARCH weights, if there are any."""
+        return self._problem.garch if self._problem.law.p else None
+
+    @property
+    def distribution(self) -> str:
+        """That of the innovations: ``"normal"`` or ``"t"``."""
+        return self._problem.distribution
+
+    @property
     def formula(self) -> str | None:
         """The formula, if the model was built from one."""
         return self._problem.data.formula
@@ -185,7 +222,24 @@ class BaseModel(Stored, LikelihoodModel):
         return parameter_vector(params, self.param_names, "params")
 
     def _held(self, fixed: Any) -> dict[str, float]:
-        return dict.fromkeys(self._problem.data.left_out, 0.0) | fixed_values(fixed)
+        return dict.fromkeys(self._problem.data.left_out, 0.0) | self._fixed | fixed_values(fixed)
+
+    @contextmanager
+    def fix_params(self, params: Mapping[str, float]) -> Iterator[None]:
+        """Hold some parameters in every fit within a ``with`` block, as SARIMAX does.
+
+        Parameters
+        ----------
+        params : dict
+            The values by name. Blocks may be nested.
+        """
+        outer, held = self._fixed, self._fixed | fixed_values(params)
+        self._problem.layout.checked(fixed_vector(self.param_names, held), free=True)
+        self._fixed = held
+        try:
+            yield
+        finally:
+            self._fixed = outer
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood at ``params``, given in order or by name."""
@@ -251,6 +305,8 @@ class BaseModel(Stored, LikelihoodModel):
         maxiter: int | None = None,
         search: bool = True,
         *,
+        reml: bool = False,
+        horizon: int | None = None,
         progress: bool | None = None,
         n_jobs: int | None = None,
         method: str | None = None,
@@ -275,6 +331,13 @@ class BaseModel(Stored, LikelihoodModel):
         search : bool
             If false, climb from ``start_params`` alone. That is faster, and may end in a local
             mode.
+        reml : bool
+            Whether to maximise the restricted likelihood, from which the coefficients are
+            integrated out. In a short series that corrects the memory's bias, and widens their
+            intervals.
+        horizon : int, optional
+            Choose the coefficients for forecasts 1 to ``horizon`` steps ahead, in place of the
+            likelihood's one step. That forecasts better if the regression is only roughly right.
         progress : bool, optional
             Whether to show a progress bar. By default long runs do.
         n_jobs : int, optional
@@ -298,10 +361,16 @@ class BaseModel(Stored, LikelihoodModel):
         held, cov_type = self._held(fixed), covariance_type(cov_type)
         if start_params is not None:
             start_params = parameter_vector(start_params, self.param_names, "start_params", held)
-        with Workers(n_jobs, progress) as workers:
-            estimate = maximize(
-                self._problem, start_params, held, cov_type, maxiter, search, workers
+        if flag(reml, "reml") and horizon is not None:
+            raise ValueError(
+                "reml=True integrates out the coefficients that horizon= chooses. Give one."
             )
+        with Workers(n_jobs, progress) as workers:
+            options = start_params, held, cov_type, maxiter, search, workers
+            if horizon is None:
+                estimate = maximize(self._problem, *options, reml)
+            else:
+                estimate = for_horizon(self._problem, horizon, *options)
         for notice in estimate.warnings:
             notice.warn()
         return ARTFIMAResults(self, estimate, cov_type=cov_type, fixed=list(held))
@@ -386,26 +455,14 @@ def assemble(cls: type[_Model], problem: Problem) -> _Model:
     return model
 
 
-def model_of(
-    cls: type[_Model],
-    data: ModelData,
-    order: tuple[int, ...] = (0, 0, 0),
-    seasonal_order: Any = None,
-    likelihood: str = "auto",
-    taper: float | None = None,
-    transform: str | float | None = None,
-    **of_the_data: Any,
-) -> _Model:
+def model_of(cls: type[_Model], data: ModelData, **options: Any) -> _Model:
     """Build a model that can be fitted, from data and the arguments of ``from_formula``."""
-    spec = ErrorSpec.from_orders(cls._family, order, seasonal_order)
-    return assemble(cls, _problem(data, spec, likelihood, taper, transform))
+    return assemble(cls, problem_from(cls._family, data, **options))
 
 
-def _problem(
-    data: ModelData, spec: ErrorSpec, likelihood: str, taper: Any, transform: Any
-) -> Problem:
-    options = likelihood, checked_taper(taper, likelihood), response_transform(transform)
-    return Problem(data, spec, *options).checked()
+def held_by(model: BaseModel) -> dict[str, float]:
+    """Return what ``fix_params`` holds, for the workflows."""
+    return model._fixed
 
 
 def problem_of(model: BaseModel) -> Problem:

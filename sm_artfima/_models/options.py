@@ -6,9 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from sm_artfima._data.dataset import ModelData
+from sm_artfima._estimation.problem import Problem, checked_taper
 from sm_artfima._forecast.transforms.base import Transform
 from sm_artfima._forecast.transforms.boxcox import boxcox
-from sm_artfima._support.arguments import one_of
+from sm_artfima._process.specification import MAX_ORDER, ErrorSpec
+from sm_artfima._support.arguments import flag, one_of, whole_number
 
 # SARIMAX tells two ways of computing the Hessian apart; here there is one.
 _COVARIANCE_TYPES = {
@@ -54,3 +57,47 @@ def response_transform(transform: object) -> Transform:
             f"transform must be 'log' or a Box-Cox power from -2 to 2, not {transform!r}."
         )
     return boxcox(float(transform))
+
+
+def garch_orders(garch: Any) -> tuple[int, int]:
+    """Return the numbers of ARCH and GARCH weights."""
+    if garch is None:
+        return 0, 0
+    if not isinstance(garch, tuple | list) or len(garch) != 2:
+        raise ValueError(f"garch must be (p, q), as in garch=(1, 1), not {garch!r}.")
+    p, q = (
+        whole_number(n, f"{name} in garch", high=MAX_ORDER)
+        for n, name in zip(garch, "pq", strict=True)
+    )
+    if q and not p:
+        raise ValueError(
+            "Without an ARCH term the variance never moves. Give garch=(p, q) a p of 1 or more."
+        )
+    return p, q
+
+
+def problem_from(
+    family: str,
+    data: ModelData,
+    order: Any = (0, 0, 0),
+    seasonal_order: Any = None,
+    likelihood: str = "auto",
+    taper: Any = None,
+    transform: Any = None,
+    measurement_error: Any = False,
+    garch: Any = None,
+    distribution: Any = "normal",
+    **of_the_data: Any,
+) -> Problem:
+    """Return a problem that can be fitted, from data and a model's arguments."""
+    return Problem(
+        data,
+        ErrorSpec.from_orders(
+            family, order, seasonal_order, flag(measurement_error, "measurement_error")
+        ),
+        likelihood,
+        checked_taper(taper, likelihood),
+        response_transform(transform),
+        garch_orders(garch),
+        one_of(distribution, "distribution", ("normal", "t")),
+    ).checked()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from sm_artfima._plots.time_axis import time_axis
 from sm_artfima._support.typing import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -23,12 +24,14 @@ def plot_diagnostics(
     y_name: str,
     acf: Array,
     pairs: Array,
+    law: tuple[Any, str],
     fig: Figure | None,
     figsize: tuple[float, float] | None,
 ) -> Figure:
     """Plot standardised residuals over time, their histogram, QQ plot and correlogram.
 
-    ``pairs`` counts the observed pairs behind each autocorrelation.
+    ``pairs`` counts the observed pairs behind each autocorrelation. ``law`` is the residuals'
+    fitted distribution, frozen, and its name.
     """
     observed = resid[np.isfinite(resid)]
     fig, (series, density, quantiles, correlogram) = canvas.panels(4, 2, fig, figsize or (10, 7))
@@ -41,16 +44,35 @@ def plot_diagnostics(
 
     density.stairs(*canvas.histogram(observed), fill=True, color=canvas.DATA, alpha=0.6)
     grid = np.linspace(-4, 4, 201)
-    density.plot(grid, stats.norm.pdf(grid), color=canvas.FIT, label="N(0, 1)")
+    density.plot(grid, law[0].pdf(grid), color=canvas.FIT, label=law[1])
     density.set_title("Histogram")
     density.legend(loc="upper right")
 
-    canvas.quantile_plot(quantiles, observed, stats.norm)
-    quantiles.set(title="Normal Q-Q", xlabel="Theoretical quantiles")
+    canvas.quantile_plot(quantiles, observed, law[0])
+    quantiles.set(
+        title="Normal Q-Q" if law[1].startswith("N") else "Student-t Q-Q",
+        xlabel="Theoretical quantiles",
+    )
 
     steps = np.arange(1.0, len(acf))
     limit = stats.norm.isf(0.025) * (1 - steps / resid.size) / np.sqrt(pairs[1:])
     stems(correlogram, steps, acf[1:])
     correlogram.fill_between(steps, -limit, limit, color=canvas.FIT, alpha=0.15, linewidth=0)
     correlogram.set(title="Correlogram, with 95% limits for white noise", xlabel="Lag")
+    return fig
+
+
+def plot_volatility(
+    volatility: Array, sizes: Array, index: pd.Index, name: str, ax: Axes | None
+) -> Figure:
+    """Plot the innovations' standard deviation over their absolute values."""
+    fig, ax = canvas.axes(ax)
+    time = time_axis(ax, index)
+    canvas.series_line(ax, time, sizes, color="0.75", linewidth=0.5, label="Size of the innovation")
+    canvas.series_line(
+        ax, time, volatility, color=canvas.FIT, linewidth=1, label="Its standard deviation"
+    )
+    ax.set_title(f'Conditional volatility of "{canvas.literal(name)}"')
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="upper right", fontsize="small")
     return fig

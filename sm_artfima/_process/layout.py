@@ -1,12 +1,13 @@
 """The one place that knows where each parameter sits in a parameter vector."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sm_artfima._process import parts
+from sm_artfima._process.law import Law
 from sm_artfima._process.parts import Coordinate, Part, Regressors
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
@@ -26,19 +27,6 @@ class Values(NamedTuple):
     shape: Array = NO_SHAPE
 
 
-class Innovations(Part, Protocol):
-    """The law of the innovations. Its last parameter is ``sigma2``."""
-
-    def log_density(self, errors: Array, variances: Array, values: Values) -> Array:
-        """Return the log density of one-step errors, given their variances at unit sigma2."""
-
-    def from_normals(self, normals: Array, values: Values) -> Array:
-        """Turn standard normal deviates, one row a path, into innovations."""
-
-    def describe(self, values: Values) -> str:
-        """Write the law down, for a summary."""
-
-
 class Layout:
     """A model's parameters: the regressors', then the errors', then the innovations'.
 
@@ -46,14 +34,12 @@ class Layout:
     ----------
     beta, errors, shape : slice
     sigma2 : int
-        The places of the fields of `Values`; ``errors`` lacks what a family holds at zero.
+        The places of the fields of `Values`; ``errors`` lacks what the model holds at zero.
     """
 
-    def __init__(
-        self, regressors: Sequence[str], spec: ErrorSpec, innovations: Innovations
-    ) -> None:
-        self.spec, self.innovations = spec, innovations
-        self.parts: list[Part] = [Regressors(regressors), *spec.parts, innovations]
+    def __init__(self, regressors: Sequence[str], spec: ErrorSpec, law: Law) -> None:
+        self.spec, self.law = spec, law
+        self.parts: list[Part] = [Regressors(regressors), *spec.parts, *law.parts]
         self.names = [name for part in self.parts for name in part.names]
         self.beta = slice(0, len(regressors))
         self.errors = slice(self.beta.stop, self.beta.stop + len(spec.names))
@@ -72,18 +58,34 @@ class Layout:
 
     def split(self, params: Array) -> Values:
         """Sort parameters, along the last axis, by their job."""
-        theta = self.spec.theta(params[..., self.errors])
-        return Values(
-            params[..., self.beta], theta, params[..., self.sigma2][()], params[..., self.shape]
-        )
+        theta, sigma2 = self.spec.theta(params[..., self.errors]), params[..., self.sigma2][()]
+        if self.spec.noisy:
+            noise = theta[..., self.spec.at_noise]
+            noise[...] = np.where(noise == 0, 0.0, noise / sigma2)
+        return Values(params[..., self.beta], theta, sigma2, params[..., self.shape])
 
     def join(self, values: Values) -> Array:
         """Undo `split`."""
         params = np.empty((*values.theta.shape[:-1], len(self.names)))
         params[..., self.beta], params[..., self.sigma2] = values.beta, values.sigma2
-        params[..., self.errors] = values.theta[..., : len(self.spec.names)]
+        params[..., self.errors] = values.theta[..., self.spec.places]
         params[..., self.shape] = values.shape
+        if self.noise is not None:
+            params[..., self.noise] *= values.sigma2
         return params
+
+    @property
+    def noise(self) -> int | None:
+        """The place of the observation noise's variance, if there is one."""
+        return self.errors.stop - 1 if self.spec.noisy else None
+
+    def jacobian(self, values: Values) -> Array:
+        """Return the derivatives of `join` in the parameters, with the noise's as its ratio."""
+        jacobian = np.eye(len(self.names))
+        if self.noise is not None:
+            slopes = values.sigma2, values.theta[self.spec.at_noise]
+            jacobian[self.noise, [self.noise, self.sigma2]] = slopes
+        return jacobian
 
     def coordinates(self, params: Array) -> list[Coordinate]:
         """Return each parameter's coordinate, given the fixed ones and NaN for the others."""

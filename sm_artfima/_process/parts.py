@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Coordinate(NamedTuple):
         How far from zero a user's prior is tabulated.
     positive : bool
         Whether the parameter has one sign, so that no test of its sign makes sense.
+    default : frozen distribution, optional
+        Its default prior, if that is not normal.
     """
 
     prior: str | None
@@ -41,6 +43,7 @@ class Coordinate(NamedTuple):
     high: float = np.inf
     reach: float = 300.0
     positive: bool = False
+    default: Any = None
 
 
 class Part(Protocol):
@@ -82,10 +85,11 @@ class Regressors:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """The coefficients of one AR or MA factor."""
+    """The coefficients of one AR or MA factor, at its ``places``; the others are zero."""
 
     factor: LagFactor
     names: Sequence[str]
+    places: Sequence[int]
 
     @property
     def start(self) -> list[float]:
@@ -96,12 +100,14 @@ class Polynomial:
         """Return partial autocorrelations or, if some coefficients are fixed, the coefficients."""
         prior = "ma" if self.factor.is_ma else "ar"
         partial = Coordinate(prior, kind=Kind.PARTIAL, low=-9.0, high=9.0, reach=1.0)
-        return [partial if np.isnan(values).all() else Coordinate(None)] * len(values)
+        is_whole = np.isnan(values).sum() == self.factor.order
+        return [partial if is_whole else Coordinate(None)] * len(values)
 
     def validate(self, values: Array) -> None:
         """Refuse a root on or inside the unit circle."""
-        factor = self.factor._replace(offset=0)
-        if np.isfinite(values).all() and np.isnan(factor.partials(values)).any():
+        factor, whole = self.factor._replace(offset=0), np.zeros(self.factor.order)
+        whole[self.places] = values
+        if np.isfinite(values).all() and np.isnan(factor.partials(whole)).any():
             given = zip(self.names, values, strict=True)
             raise ValueError(
                 f"The {factor.title} polynomial with "
@@ -148,6 +154,23 @@ class Memory:
     @staticmethod
     def _both(values: Array) -> Array:
         return np.r_[values, 0.0, 0.0][:2]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The variance of white observation noise. Theta has its ratio to sigma2."""
+
+    names = ("var.measurement_error",)
+    start = (0.1,)
+
+    def coordinates(self, values: Array) -> list[Coordinate]:
+        """Return the log of that ratio."""
+        return [Coordinate("log_noise_ratio", 4.0, Kind.NOISE, -16.0, 16.0, 200.0, True)]
+
+    def validate(self, values: Array) -> None:
+        """Refuse a negative variance."""
+        if values[0] < 0:
+            raise ValueError(f"{self.names[0]} is {values[0]:g}; it must not be negative.")
 
 
 def spans(parts: Sequence[Part]) -> list[tuple[Part, slice]]:

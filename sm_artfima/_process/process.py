@@ -10,6 +10,8 @@ from scipy import signal
 from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._process import parts
 from sm_artfima._process.differencing import binomial_weights
+from sm_artfima._process.polynomials import differenced_periods
+from sm_artfima._process.sample import lagged_products
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.arguments import generator, whole_number
 from sm_artfima._support.stored import Stored
@@ -232,8 +234,30 @@ def power_transfer(spec: ErrorSpec, theta: Array, omega: Array, period: int | No
     return result
 
 
+def observed_spectrum(spec: ErrorSpec, theta: Array, omega: Array) -> Array:
+    """Return `power_transfer` with that of any observation noise, differenced as the errors are."""
+    result = power_transfer(spec, theta, omega)
+    return result + theta[spec.at_noise] * noise_gain(spec, omega) if spec.noisy else result
+
+
+def noise_gain(spec: ErrorSpec, omega: Array) -> Array:
+    """Return the factor by which the integer differencing multiplies a spectrum."""
+    periods = differenced_periods(spec.difference_polynomial)
+    return np.prod(4 * np.sin(np.multiply.outer(omega, periods) / 2) ** 2, axis=-1)
+
+
+def observed_acov(spec: ErrorSpec, theta: Array, count: int) -> Array | None:
+    """Return the autocovariances that go with that spectrum, or None if they cannot be found."""
+    acov = exact.autocovariance(spec.lags, theta, count)
+    if acov is not None and spec.noisy:
+        difference = spec.difference_polynomial
+        noise = lagged_products(difference, difference, len(difference) - 1)[:count]
+        acov[: len(noise)] += theta[spec.at_noise] * noise
+    return acov
+
+
 def process_of(spec: ErrorSpec, theta: Array, sigma2: Array | float) -> ARTFIMAProcess:
-    """Return the process of the differenced errors."""
+    """Return the process of the differenced errors, without any observation noise."""
     ar: dict[int, Any] = {f.period: theta[f.span] for f in spec.factors if not f.is_ma}
     ma: dict[int, Any] = {f.period: theta[f.span] for f in spec.factors if f.is_ma}
     return ARTFIMAProcess(

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sm_artfima._kernels.base import Lags
-from sm_artfima._process.parts import Memory, Part, Polynomial
+from sm_artfima._process.parts import Memory, Noise, Part, Polynomial
 from sm_artfima._process.polynomials import LagFactor, product
 from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.typing import Array
@@ -37,7 +37,10 @@ class ErrorSpec:
     """The family and orders of the errors.
 
     Their parameters come in two forms. The values of ``names`` are what a user sees. *Theta*, which
-    the kernels take, always ends with d and lambda, as zeros where the family lacks them.
+    the kernels take, has every lag and then d and lambda, as zeros where the model lacks them. If
+    the errors are ``noisy``, it ends with the ratio of the noise's variance to sigma2.
+
+    ``skipped`` has the lags that are left out, as (is_ma, period, lag in periods).
     """
 
     family: str
@@ -45,11 +48,27 @@ class ErrorSpec:
     diff: int
     q: int
     seasons: tuple[Season, ...] = ()
+    noisy: bool = False
+    skipped: frozenset[tuple[bool, int, int]] = frozenset()
 
     @classmethod
-    def from_orders(cls, family: str, order: Any, seasonal_order: Any = None) -> "ErrorSpec":
+    def from_orders(
+        cls, family: str, order: Any, seasonal_order: Any = None, noisy: bool = False
+    ) -> "ErrorSpec":
         """Check ``order`` and ``seasonal_order`` as a user gives them."""
-        spec = cls(one_of(family, "family", MEMORY_NAMES), *_order(order), _seasons(seasonal_order))
+        family, given = one_of(family, "family", MEMORY_NAMES), [_order(order)]
+        given += _seasons(seasonal_order)
+        plain, *seasons = (
+            Season(max(ar, default=0), diff, max(ma, default=0), s) for ar, diff, ma, s in given
+        )
+        skipped = frozenset(
+            (is_ma, s, lag)
+            for ar, _, ma, s in given
+            for is_ma, lags in ((False, ar), (True, ma))
+            for lag in range(1, max(lags, default=0))
+            if lag not in lags
+        )
+        spec = cls(family, plain.p, plain.diff, plain.q, tuple(seasons), noisy, skipped)
         for kind in ("p", "diff", "q"):
             lag = getattr(spec, kind) + sum(getattr(s, kind) * s.period for s in spec.seasons)
             if lag > MAX_LAG:
@@ -60,20 +79,35 @@ class ErrorSpec:
         return spec
 
     @property
-    def order(self) -> tuple[int, int, int]:
+    def order(self) -> tuple[Any, int, Any]:
         """SARIMAX's ``(p, k, q)``."""
-        return self.p, self.diff, self.q
+        return self._as_given(False, 1, self.p), self.diff, self._as_given(True, 1, self.q)
 
     @property
-    def seasonal_order(self) -> list[tuple[int, int, int, int]]:
+    def seasonal_order(self) -> list[tuple[Any, int, Any, int]]:
         """One ``(P, D, Q, s)`` for each season."""
-        return [(s.p, s.diff, s.q, s.period) for s in self.seasons]
+        return [
+            (
+                self._as_given(False, s.period, s.p),
+                s.diff,
+                self._as_given(True, s.period, s.q),
+                s.period,
+            )
+            for s in self.seasons
+        ]
+
+    def _kept(self, is_ma: bool, period: int, order: int) -> list[int]:
+        return [j for j in range(1, order + 1) if (is_ma, period, j) not in self.skipped]
+
+    def _as_given(self, is_ma: bool, period: int, order: int) -> int | list[int]:
+        kept = self._kept(is_ma, period, order)
+        return order if len(kept) == order else kept
 
     @property
     def label(self) -> str:
         """The family and orders in one word."""
         orders = [self.order, *self.seasonal_order]
-        return self.family + "".join(f"({','.join(map(str, order))})" for order in orders)
+        return self.family + "".join(map(str, orders)).replace(" ", "") + "+noise" * self.noisy
 
     @cached_property
     def factors(self) -> list[LagFactor]:
@@ -90,25 +124,41 @@ class ErrorSpec:
     @property
     def lags(self) -> Lags:
         """The same, for the kernels."""
-        return Lags([factor[:3] for factor in self.factors])
+        noise_filter = self.difference_polynomial if self.noisy else ()
+        return Lags([factor[:3] for factor in self.factors], noise_filter)
 
     @cached_property
-    def parts(self) -> list[Part]:
-        """Each polynomial, then the memory. A lag of two seasons is named with its period."""
-        lags = {f: range(f.period, f.order * f.period + 1, f.period) for f in self.factors}
-        seasonal = [(f.is_ma, lag) for f in lags for lag in lags[f] if f.period > 1]
+    def slots(self) -> list[str]:
+        """The name of each entry of theta. A lag of two seasons is named with its period."""
+        lags = [(f, j * f.period) for f in self.factors for j in range(1, f.order + 1)]
+        seasonal = [(f.is_ma, lag) for f, lag in lags if f.period > 1]
 
         def name(f: LagFactor, lag: int) -> str:
             season = f"S{f.period if seasonal.count((f.is_ma, lag)) > 1 else ''}." * (f.period > 1)
             return f"{'ma' if f.is_ma else 'ar'}.{season}L{lag}"
 
-        polynomials = [Polynomial(f, [name(f, lag) for lag in lags[f]]) for f in lags]
-        return [*polynomials, Memory(MEMORY_NAMES[self.family])]
+        return [*(name(*each) for each in lags), "d", "lambda", *Noise.names * self.noisy]
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """Each polynomial, then the memory and any noise."""
+        parts: list[Part] = []
+        for factor in self.factors:
+            places = [lag - 1 for lag in self._kept(*factor[:3])]
+            parts.append(
+                Polynomial(factor, [self.slots[factor.offset + j] for j in places], places)
+            )
+        return [*parts, Memory(MEMORY_NAMES[self.family]), *[Noise()] * self.noisy]
 
     @cached_property
     def names(self) -> list[str]:
         """The parameters' names."""
         return [name for part in self.parts for name in part.names]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """The place of each in theta."""
+        return np.array([self.slots.index(name) for name in self.names], dtype=int)
 
     @cached_property
     def at_d(self) -> int:
@@ -119,6 +169,11 @@ class ErrorSpec:
     def at_lambda(self) -> int:
         """The place of lambda in theta."""
         return self.at_d + 1
+
+    @property
+    def at_noise(self) -> int:
+        """The place of the noise's ratio in theta, if the errors are noisy."""
+        return self.at_d + 2
 
     @property
     def n_diff(self) -> int:
@@ -132,9 +187,10 @@ class ErrorSpec:
         return product((np.array([1.0, -1.0]), period) for period in periods)
 
     def theta(self, values: Array) -> Array:
-        """Complete the values of ``names``, along the last axis, with d and lambda."""
-        zeros = np.zeros((*values.shape[:-1], self.at_lambda + 1 - len(self.names)))
-        return np.concatenate([values, zeros], axis=-1)
+        """Complete the values of ``names``, along the last axis, with zeros."""
+        theta = np.zeros((*values.shape[:-1], len(self.slots)))
+        theta[..., self.places] = values
+        return theta
 
     def evaluated(self, result: T | None, theta: Array) -> T:
         """Pass on a kernel's result at ``theta``, or raise an error if it had none."""
@@ -156,35 +212,53 @@ def _is_sequence(value: object) -> bool:
     return isinstance(value, tuple | list | np.ndarray)
 
 
-def _counts(values: Any, names: str, argument: str) -> list[int]:
-    """Check an AR order, a difference and an MA order."""
-    if any(_is_sequence(value) for value in values):
-        raise TypeError(
-            f"{argument} takes whole numbers, not lists of lags. To skip a lag, give the highest "
-            "one and hold the others at zero, as in fit(fixed={'ar.L2': 0})."
+def _lags(value: Any, name: str) -> list[int]:
+    """Read an order, a list of lags or, as SARIMAX does, a list of ones and zeros."""
+    if not _is_sequence(value):
+        return list(range(1, whole_number(value, name, high=MAX_ORDER) + 1))
+    lags = [
+        whole_number(
+            int(each) if isinstance(each, bool | np.bool_) else each,
+            f"A lag of {name}",
+            0,
+            MAX_ORDER,
         )
+        for each in value
+    ]
+    if {*lags} <= {0, 1}:
+        lags = [lag for lag, flag in enumerate(lags, 1) if flag]
+    if 0 in lags or len({*lags}) < len(lags):
+        raise ValueError(f"{name} must list distinct lags from 1, as in [1, 3], not {value!r}.")
+    return sorted(lags)
+
+
+def _counts(values: Any, names: str, argument: str) -> tuple[list[int], int, list[int]]:
+    """Check the AR lags, a difference and the MA lags."""
     if isinstance(values[1], float | np.floating) and not float(values[1]).is_integer():
         raise ValueError(
             f"{names[1]} in {argument} is the integer difference and must be a whole number, not "
             f"{values[1]}. The fractional d is estimated; hold it with fit(fixed={{'d': ...}})."
         )
-    limits = (MAX_ORDER, MAX_DIFFERENCE, MAX_ORDER)
-    return [
-        whole_number(value, f"{name} in {argument}", high=limit)
-        for value, name, limit in zip(values, names, limits, strict=True)
-    ]
+    ar, diff, ma = (f"{name} in {argument}" for name in names)
+    return (
+        _lags(values[0], ar),
+        whole_number(values[1], diff, high=MAX_DIFFERENCE),
+        _lags(values[2], ma),
+    )
 
 
-def _order(order: Any) -> tuple[int, int, int]:
+_Orders = tuple[list[int], int, list[int], int]  # AR lags, differences, MA lags and their period
+
+
+def _order(order: Any) -> _Orders:
     if not _is_sequence(order) or len(order) not in (2, 3):
         raise ValueError(f"order must be (p, k, q) or (p, q), not {order!r}.")
-    p, diff, q = _counts(order if len(order) == 3 else (order[0], 0, order[1]), "pkq", "order")
-    return p, diff, q
+    return *_counts(order if len(order) == 3 else (order[0], 0, order[1]), "pkq", "order"), 1
 
 
-def _seasons(seasonal_order: Any) -> tuple[Season, ...]:
+def _seasons(seasonal_order: Any) -> list[_Orders]:
     if seasonal_order is None:
-        return ()
+        return []
     is_list = _is_sequence(seasonal_order) and all(map(_is_sequence, seasonal_order))
     seasons = []
     for entry in seasonal_order if is_list else [seasonal_order]:
@@ -192,11 +266,11 @@ def _seasons(seasonal_order: Any) -> tuple[Season, ...]:
             raise ValueError(
                 f"seasonal_order must be (P, D, Q, s) or a list of them, not {seasonal_order!r}."
             )
-        p, diff, q = _counts(entry[:3], "PDQ", "seasonal_order")
-        period = whole_number(entry[3], "s in seasonal_order", low=2 if p or diff or q else 0)
-        if p or diff or q:
-            seasons.append(Season(p, diff, q, period))
-    if len({season.period for season in seasons}) < len(seasons):
+        orders = _counts(entry[:3], "PDQ", "seasonal_order")
+        period = whole_number(entry[3], "s in seasonal_order", low=2 if any(orders) else 0)
+        if any(orders):
+            seasons.append((*orders, period))
+    if len({period for *_, period in seasons}) < len(seasons):
         raise ValueError("seasonal_order gives a period twice. Merge the two entries.")
     whole_number(len(seasons), "The number of seasons", high=MAX_SEASONS)
-    return tuple(seasons)
+    return seasons

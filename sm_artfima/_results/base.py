@@ -15,6 +15,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 from sm_artfima._data.checks import MAX_STEPS
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._process.process import ARTFIMAProcess
 from sm_artfima._results import predicting
 from sm_artfima._results.extended import Extended
@@ -25,7 +26,7 @@ from sm_artfima._results.hypotheses.contrasts import Contrasts, contrast_covaria
 from sm_artfima._results.labels import Labelled, by_parameter, labelled
 from sm_artfima._results.predictions import Prediction
 from sm_artfima._support import files
-from sm_artfima._support.arguments import generator, significance, whole_number
+from sm_artfima._support.arguments import generator, one_of, significance, whole_number
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array, Seed
 
@@ -71,7 +72,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
 
     def __repr__(self) -> str:
         problem = self._fitted.problem
-        return f"<{type(self).__name__}: {problem.spec.label} model of {problem.data.y_name}>"
+        return f"<{type(self).__name__}: {problem.label} model of {problem.data.y_name}>"
 
     @abstractmethod
     def get_prediction(
@@ -163,6 +164,23 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         """The Hannan-Quinn information criterion."""
         return self._fitted.criterion("hqic")
 
+    def info_criteria(self, criteria: str, method: str = "standard") -> float:
+        """Return an information criterion, as SARIMAX's results do.
+
+        Parameters
+        ----------
+        criteria : {"aic", "bic", "aicc", "hqic"}
+        method : {"standard", "lutkepohl"}
+            The second is per observation, with the log of the last one-step variance in place of
+            the deviance.
+        """
+        name = one_of(str(criteria).lower(), "criteria", ("aic", "bic", "aicc", "hqic"))
+        value = self._fitted.criterion(name)
+        if one_of(str(method).lower(), "method", ("standard", "lutkepohl")) == "standard":
+            return value
+        penalty = (value + 2 * self.llf) / self.nobs_effective
+        return float(np.log(self._fitted.one_step.variance[-1]) + penalty)
+
     @property
     def bse(self) -> Labelled:
         """Standard errors, or posterior standard deviations; NaN if fixed or doubtful."""
@@ -190,13 +208,13 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
 
     @property
     def process(self) -> ARTFIMAProcess:
-        """The fitted process of the regression errors, after any integer differencing."""
+        """The fitted process of the regression errors, after any differencing and without noise."""
         return self._fitted.process
 
     @property
     def fittedvalues(self) -> Labelled:
         """Exact one-step predictions; NaN in rows lost to differencing or to a NaN regressor."""
-        predicting.say_if_no_mean(self._fitted.problem)
+        say_if_no_mean(self._fitted.problem.data.y_name, self._fitted.predictions())
         return self._by_row(self._fitted.fittedvalues)
 
     @property
@@ -208,6 +226,11 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
     def standardized_resid(self) -> Labelled:
         """The one-step errors, after any transform, over their standard deviations."""
         return self._by_row(self._fitted.standardized_resid)
+
+    @property
+    def conditional_volatility(self) -> Labelled:
+        """The standard deviation of each row's innovation, after any transform, as in ``arch``."""
+        return self._by_row(self._fitted.one_step.volatility)
 
     @property
     def regression_errors(self) -> Labelled:
@@ -265,18 +288,39 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         response = signal.lfilter([1.0], self._fitted.problem.spec.difference_polynomial, response)
         return np.cumsum(response) if cumulative else response
 
-    def conf_int(self, alpha: float = 0.05) -> Labelled:
-        """Return the lower and upper ends of ``1 - alpha`` intervals, one row a parameter.
+    def conf_int(
+        self, alpha: float = 0.05, *, method: str | None = None, names: Sequence[str] | None = None
+    ) -> Labelled:
+        """Return the lower and upper ends of intervals, one row a parameter.
 
-        They are Wald intervals after ``fit``, and equal-tailed credible intervals after
-        ``fit_mcmc``.
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        method : {"wald", "profile"}, optional
+            After ``fit``, Wald intervals by default. Profile-likelihood intervals need no standard
+            error, and end at the limit of a parameter's range if the data do not rule that out.
+            After ``fit_mcmc`` they are always equal-tailed credible intervals.
+        names : list of str, optional
+            Only these parameters, which saves the time of profiling the others.
         """
-        ends = self._fitted.interval(significance(alpha), self.use_t)
-        return (
-            pd.DataFrame(ends, index=self.param_names)
-            if self._fitted.problem.data.is_pandas
-            else ends
-        )
+        alpha, places = significance(alpha), self._places(names)
+        if method is not None:
+            one_of(method, "method", ("wald", "profile"))
+        ends = self._interval(alpha, method, places)
+        if not self._fitted.problem.data.is_pandas:
+            return ends
+        return pd.DataFrame(ends, index=[self.param_names[i] for i in places])
+
+    def _places(self, names: str | Sequence[str] | None) -> list[int]:
+        known = self.param_names
+        chosen = known if names is None else [names] if isinstance(names, str) else names
+        return [known.index(one_of(name, "Each of names", known)) for name in chosen]
+
+    def _interval(self, alpha: float, method: str | None, places: list[int]) -> Array:
+        if method is not None and self._fitted.is_posterior:
+            raise ValueError(f"method={method!r} is for fit(). A posterior has credible intervals.")
+        return self._fitted.interval(alpha, self.use_t)[places]
 
     def cov_params(
         self,
@@ -316,8 +360,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         return cov
 
     def _contrasts(self) -> Contrasts:
-        fitted, cov_type = self._fitted, getattr(self, "cov_type", "")
-        return Contrasts(self.model, fitted.params, fitted.cov, self.df_resid, self.use_t, cov_type)
+        return Contrasts(self.model, self._fitted, self.use_t, getattr(self, "cov_type", ""))
 
     def t_test(
         self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
@@ -400,7 +443,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         -----
         A term with a coefficient that has no standard error gives NaN.
         """
-        terms = self._fitted.problem.data.terms
+        terms = self._fitted.problem.terms
         groups = [item for item in terms.items() if len(item[1]) > skip_single]
         for part in combine_terms or ():
             groups.append((part, [j for name in terms if part in name for j in terms[name]]))
@@ -636,7 +679,9 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         fig: Figure | None = None,
         figsize: tuple[float, float] | None = None,
     ) -> Figure:
-        """Plot the standardised residuals, their histogram, normal QQ plot and correlogram.
+        """Plot the standardised residuals, their histogram, QQ plot and correlogram.
+
+        The histogram and the QQ plot are against the fitted distribution.
 
         Parameters
         ----------
@@ -648,6 +693,10 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
             The size of a new figure, in inches.
         """
         return time_domain.plot_diagnostics(self._fitted, lags, fig, figsize)
+
+    def plot_volatility(self, ax: Axes | None = None) -> Figure:
+        """Plot `conditional_volatility` over the sizes of the innovations."""
+        return time_domain.plot_volatility(self._fitted, ax)
 
     def plot_spectrum(self, alpha: float = 0.05, ax: Axes | None = None) -> Figure:
         """Plot the errors' periodogram and the fitted spectrum, on log-log axes.

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
 from sm_artfima._estimation.mle.maximum import Estimate
+from sm_artfima._estimation.mle.profile import Profiler
+from sm_artfima._plots import profile as profile_plots
 from sm_artfima._results import predicting
 from sm_artfima._results.base import BaseResults, Model
 from sm_artfima._results.fitted import Fitted
@@ -17,6 +19,11 @@ from sm_artfima._results.hypotheses.likelihood_ratio import likelihood_ratio_tes
 from sm_artfima._results.predictions import Prediction
 from sm_artfima._results.report.summary import fit_summary
 from sm_artfima._results.window import Window
+from sm_artfima._support.arguments import significance
+from sm_artfima._support.typing import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class ARTFIMAResults(BaseResults):
@@ -36,6 +43,9 @@ class ARTFIMAResults(BaseResults):
         What was maximised, as the summary reports it, such as ``"exact likelihood"``.
     use_t : bool
         Set it for Student's t and F, with `df_resid`, in tests and intervals of the parameters.
+        It is set after a restricted fit, whose degrees of freedom are Satterthwaite's.
+    reml : bool
+        Whether the fit, and so `llf`, is by restricted maximum likelihood.
     converged : bool
         Whether the climb to the best mode converged.
     warnings : list of str
@@ -55,17 +65,27 @@ class ARTFIMAResults(BaseResults):
         problem, params, llf = model._problem, estimate.params, None if applied else estimate.llf
         held = np.isin(problem.layout.names, list(fixed))
         fitted = Fitted(
-            problem, params, estimate.cov, params, params[None], held, False, applied, llf
+            problem,
+            params,
+            estimate.cov,
+            params,
+            params[None],
+            held,
+            False,
+            applied,
+            llf,
+            estimate.cov_slopes,
         )
         super().__init__(model, fitted)
         self._estimate, self._maximized = estimate, maximized
         self.cov_type, self.route = cov_type, estimate.route
         self.converged = bool(estimate.converged)
+        self.reml = self.use_t = estimate.cov_slopes is not None
         self.warnings = [notice.text for notice in estimate.warnings]
 
     @property
     def _is_maximum(self) -> bool:
-        return self._maximized and not self._fitted.applied
+        return self._maximized and not self._fitted.applied and self._estimate.horizon is None
 
     @property
     def mle_retvals(self) -> dict[str, bool]:
@@ -76,7 +96,7 @@ class ARTFIMAResults(BaseResults):
     def modes(self) -> pd.DataFrame:
         """The local maxima that the search met, best first: the parameters, then ``llf``.
 
-        It is empty if the parameters were not estimated from this sample.
+        It is empty if the parameters are not this sample's maximum.
         """
         columns = [*self.param_names, "llf"]
         table = np.empty((0, len(columns)))
@@ -115,6 +135,56 @@ class ARTFIMAResults(BaseResults):
             fold,
         )
 
+    def _profiler(self) -> Profiler:
+        if not self._is_maximum:
+            raise ValueError(
+                "A profile needs the maximum for this sample. Use fit(), rather than horizon=, "
+                "smooth(), append(), extend() or apply()."
+            )
+        return Profiler(self._fitted.problem, self._estimate, self._fitted.fixed_values)
+
+    def _interval(self, alpha: float, method: str | None, places: list[int]) -> Array:
+        ends = super()._interval(alpha, method, places)
+        if method == "profile":
+            profiler = self._profiler()
+            rows = [row for row, place in enumerate(places) if profiler.has_profile(place)]
+            ends[rows] = profiler.intervals([places[row] for row in rows], alpha)
+        return ends
+
+    def plot_profile(
+        self,
+        names: Sequence[str] | None = None,
+        alpha: float = 0.05,
+        fig: Figure | None = None,
+        figsize: tuple[float, float] | None = None,
+    ) -> Figure:
+        """Plot profile log-likelihoods, with the intervals that they give.
+
+        Parameters
+        ----------
+        names : list of str, optional
+            The parameters to show. By default ``d`` and ``lambda``, if they were estimated, and
+            otherwise all those of the errors.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        fig : Figure, optional
+            A figure to draw in.
+        figsize : tuple of float, optional
+            The size of a new figure, in inches.
+        """
+        profiler, known, alpha = self._profiler(), self.param_names, significance(alpha)
+        places = [i for i in self._places(names) if profiler.has_profile(i)]
+        if names is None:
+            own = [i for i in places if i >= self._fitted.problem.layout.errors.start]
+            places = [i for i in own if known[i] in ("d", "lambda")] or own
+        if not places or (names is not None and len(places) < len(self._places(names))):
+            raise ValueError(
+                "A fixed parameter has no profile, nor has a coefficient of a restricted fit or a "
+                "constant that the likelihood ignores. Choose other names."
+            )
+        curves = {known[i]: profiler.curve(i, alpha) for i in places}
+        return profile_plots.plot_profiles(curves, alpha, fig, figsize)
+
     def compare_lr_test(self, restricted: ARTFIMAResults) -> tuple[float, float, int]:
         """Test a nested model against this one by the likelihood ratio.
 
@@ -145,12 +215,18 @@ class ARTFIMAResults(BaseResults):
         if not (self._is_maximum and restricted._is_maximum):
             raise ValueError(
                 "Both results must be maxima for their own sample. Use fit(), with fixed= for a "
-                "restriction, rather than smooth(), append(), extend() or apply()."
+                "restriction, rather than horizon=, smooth(), append(), extend() or apply()."
             )
         return likelihood_ratio_test(self._fitted, restricted._fitted)
 
     def get_prediction(
-        self, start: Any = None, end: Any = None, dynamic: Any = False, exog: Any = None
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        exog: Any = None,
+        *,
+        information_set: str = "predicted",
     ) -> Prediction:
         """Predict one step ahead within the sample, and many steps ahead beyond it.
 
@@ -165,13 +241,17 @@ class ARTFIMAResults(BaseResults):
             from ``start``, or a date.
         exog : array_like, optional
             The regressors for the rows beyond the sample; for a formula, a frame of raw columns.
+        information_set : {"predicted", "filtered", "smoothed"}
+            Whether each row is given the rows before it, those and itself, or the whole sample.
+            The last two are of its value without observation noise, and fill gaps.
 
         Returns
         -------
         Prediction
         """
+        data = self._fitted.problem.data
         return self._predict(
-            Window.of_prediction(self._fitted.problem.data, start, end, dynamic, exog), exog
+            Window.of_prediction(data, start, end, dynamic, exog, information_set), exog
         )
 
     def get_forecast(
@@ -211,5 +291,5 @@ class ARTFIMAResults(BaseResults):
         )
 
     def _refit(self, model: Model, options: Mapping[str, Any]) -> ARTFIMAResults:
-        same = {"start_params": self._fitted.params, "cov_type": self.cov_type}
-        return model.fit(**{**same, **options})
+        same = {"start_params": self._fitted.params, "cov_type": self.cov_type, "reml": self.reml}
+        return model.fit(**{**same, "horizon": self._estimate.horizon, **options})

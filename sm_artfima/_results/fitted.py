@@ -15,9 +15,14 @@ from sm_artfima._forecast import conditional
 from sm_artfima._forecast.conditional import Forecaster, OneStep
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Carried, Fresh, Past
+from sm_artfima._forecast.smoothing import smoothed
+from sm_artfima._forecast.tabulated import Tabulated
 from sm_artfima._process.process import ARTFIMAProcess, process_of
+from sm_artfima._results import satterthwaite
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.typing import Array
+
+MOST_TERMS = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,8 @@ class Fitted:
         Whether the parameters came from other data.
     known_llf : float or None
         The log-likelihood, if the estimator has found it already.
+    cov_slopes : ndarray or None
+        Those of a restricted fit; see `Estimate`.
     """
 
     problem: Problem
@@ -49,6 +56,7 @@ class Fitted:
     is_posterior: bool
     applied: bool = False
     known_llf: float | None = None
+    cov_slopes: Array | None = None
 
     @property
     def fixed_values(self) -> dict[str, float]:
@@ -145,33 +153,70 @@ class Fitted:
         return np.column_stack([self.params - half, self.params + half])
 
     def _reference(self, use_t: bool) -> Any:
-        return stats.t(self.df_resid) if use_t else stats.norm
+        return stats.t(self.degrees()) if use_t else stats.norm
 
-    def process_at(self, params: Array) -> ARTFIMAProcess:
-        """Return the process of the differenced errors."""
-        values = self.problem.layout.split(params)
-        return process_of(self.problem.spec, values.theta, values.sigma2)
+    def degrees(self, contrasts: Array | None = None) -> Array:
+        """Return Student's degrees of freedom for each row of contrasts, or for each parameter."""
+        contrasts = np.eye(len(self.params)) if contrasts is None else contrasts
+        if self.cov_slopes is None:
+            return np.full(len(contrasts), self.df_resid)
+        return satterthwaite.degrees(contrasts, self.cov, self.cov_slopes)
+
+    def joint_degrees(self, contrasts: Array) -> float:
+        """Return the denominator's degrees of freedom for an F test of them."""
+        if self.cov_slopes is None:
+            return self.df_resid
+        return satterthwaite.joint_degrees(contrasts, self.cov, self.cov_slopes)
 
     @cached_property
     def process(self) -> ARTFIMAProcess:
-        """That process at `point`."""
-        return self.process_at(self.point)
+        """The process of the differenced errors, at `point`."""
+        values = self.problem.layout.split(self.point)
+        return process_of(self.problem.spec, values.theta, values.sigma2)
 
     @cached_property
     def one_step(self) -> OneStep:
         """The one-step predictions of the modelled response, at `point`."""
         found, dropped = self._one_step(), self.problem.data.dropped
-        found.mean[dropped] = found.variance[dropped] = np.nan
+        found.mean[dropped] = found.variance[dropped] = found.volatility[dropped] = np.nan
         return found
 
     def _one_step(self) -> OneStep:
         problem = self.problem
         return conditional.one_step(problem.layout, problem.y, problem.data.x, self.point)
 
-    def predictions(self, rows: slice = slice(None)) -> Normals:
-        """Return some of those, in the data's units."""
-        mean, variance = (each[None, rows].copy() for each in self.one_step[:2])
-        return Normals(mean, variance, self.problem.units)
+    @property
+    def nu(self) -> float:
+        """The innovations' degrees of freedom at `point`; infinite if they are normal."""
+        return float(self.problem.law.split(self.point[self.problem.layout.shape]).nu)
+
+    def predictions(
+        self, rows: slice = slice(None), given: str = "predicted"
+    ) -> Normals | Tabulated:
+        """Return some of those in the data's units or, given more rows, values without noise."""
+        found = {"predicted": lambda: self.one_step[:2], "filtered": self._filtered}
+        mean, variance = (each[rows].copy() for each in found.get(given, self._smoothed)())
+        if np.isinf(self.nu) or given == "smoothed":
+            return Normals(mean[None], variance[None], self.problem.units)
+        return Tabulated.scaled(mean, variance, self.nu, self.problem.units)
+
+    @np.errstate(invalid="ignore")
+    def _filtered(self) -> tuple[Array, Array]:
+        y, (mean, variance, *_), at = self.problem.y, self.one_step, self.problem.layout.noise
+        noise, gaps = 0.0 if at is None else self.point[at], np.isnan(y)
+        share = noise / variance
+        seen = y - share * np.nan_to_num(y - mean)
+        return np.where(gaps, mean, seen), np.where(gaps, variance - noise, noise * (1 - share))
+
+    def _smoothed(self) -> tuple[Array, Array]:
+        problem, (y, x) = self.problem, self._arrays()
+        values = problem.layout.split(self.point)
+        regression = x[:, problem.layout.beta] @ values.beta
+        mean, variance = smoothed(problem.spec, values.theta, y - regression)
+        mean, variance = (mean + regression)[self.n_earlier :], variance[self.n_earlier :]
+        scales = self.one_step.volatility**2
+        mean[problem.data.dropped] = np.nan
+        return mean, variance * np.where(np.isnan(scales), values.sigma2, scales)
 
     @cached_property
     def fittedvalues(self) -> Array:
@@ -196,7 +241,23 @@ class Fitted:
     @property
     def regression_errors(self) -> Array:
         """The modelled response less the regression."""
-        return self.problem.y - self.problem.data.x @ self.point[self.problem.layout.beta]
+        return self.problem.y - self.problem.data.regressors @ self.point[self.problem.layout.beta]
+
+    def log_densities_by_draw(self) -> Array:
+        """Return the one-step log densities under each draw, of the rows that have one."""
+        problem = self.problem
+        if self.applied:
+            raise ValueError("These draws are not this sample's posterior. Refit, with refit=True.")
+        used = np.isfinite(self.one_step.variance) & ~np.isnan(problem.y)
+        whole_number(len(self.draws) * used.sum(), "draws x rows", high=MOST_TERMS)
+        return np.array(
+            [
+                problem.log_densities(
+                    conditional.one_step(problem.layout, problem.y, problem.data.x, draw)
+                )[used]
+                for draw in self.draws
+            ]
+        )
 
     def forecaster(self, most: int | None = None) -> Forecaster:
         """Return what forecasts under at most so many draws, evenly spaced through the chains."""

@@ -164,12 +164,20 @@ class PosteriorResults(BaseResults):
         """
         return posterior_summary(self._fitted, self._sample, self.priors, alpha, title, fold)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Return the draws as ArviZ's ``InferenceData`` (0.x) or ``DataTree`` (1.x).
 
         ``posterior`` has a variable for each parameter that was not fixed. ArviZ reserves some
         names, so ``chain`` and ``draw`` gain a trailing underscore and "/" becomes "÷".
         ``sample_stats`` has ``loglike``, the log-likelihood of the whole sample that was fitted.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Whether to add each row's log density given the rows before it, under every draw, so
+            that ``arviz.loo`` and ``arviz.compare`` run. These are not true leave-one-out terms: a
+            row that is left out still helps to predict those after it. So they score forecasts one
+            step ahead, and allow for overfitting of the parameters only.
         """
         try:
             import arviz
@@ -178,6 +186,10 @@ class PosteriorResults(BaseResults):
         variables = {_arviz_name(name): draws.copy() for name, draws in self._chains(None).items()}
         loglike = self._sample.loglike.copy()
         groups: Any = {"posterior": variables, "sample_stats": {"loglike": loglike}}
+        if log_likelihood:
+            name = _arviz_name(self._fitted.problem.data.y_name)
+            terms = self._fitted.log_densities_by_draw()
+            groups["log_likelihood"] = {name: terms.reshape(*loglike.shape, -1)}
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(**groups)
         return arviz.from_dict(groups)
@@ -190,15 +202,17 @@ class PosteriorResults(BaseResults):
         exog: Any = None,
         draws: int | None = None,
         rng: Seed = None,
+        *,
+        information_set: str = "predicted",
     ) -> PosteriorPrediction:
         """Predict one step ahead within the sample, and many steps ahead beyond it.
 
-        One-step predictions are made at `map_params`. Dynamic predictions and forecasts are
-        posterior predictive.
+        Predictions within the sample are made at `map_params`. Dynamic predictions and forecasts
+        are posterior predictive.
 
         Parameters
         ----------
-        start, end, dynamic, exog
+        start, end, dynamic, exog, information_set
             As for `ARTFIMAResults.get_prediction`.
         draws, rng
             As for `get_forecast`.
@@ -207,7 +221,9 @@ class PosteriorResults(BaseResults):
         -------
         PosteriorPrediction
         """
-        window = Window.of_prediction(self._fitted.problem.data, start, end, dynamic, exog)
+        window = Window.of_prediction(
+            self._fitted.problem.data, start, end, dynamic, exog, information_set
+        )
         return self._predict(window, exog, draws, rng)
 
     def get_forecast(

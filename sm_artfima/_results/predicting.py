@@ -1,52 +1,43 @@
 """Predictions and simulations of results, over a window of rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sm_artfima._estimation.problem import Problem
-from sm_artfima._forecast.distributions import Predictive
+from sm_artfima._forecast.distributions import Predictive, say_if_no_mean
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.totals import totals
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._results.labels import Labelled, labelled
 from sm_artfima._results.window import Window
-from sm_artfima._support.notices import doubt
 from sm_artfima._support.typing import Array
 
 
 def predict(
     fitted: Fitted, window: Window, exog: Any, draws: int | None, rng: np.random.Generator | None
-) -> tuple[Normals, Predictive, Array, pd.Index | None]:
-    """Return the one-step predictions, the forecasts that follow, their paths and the labels."""
+) -> tuple[Predictive, Predictive, Array, pd.Index | None]:
+    """Return the predictions within the sample, the later forecasts, their paths and labels."""
     forecaster = fitted.forecaster(draws)
     window.check(fitted.n_lost, len(forecaster.draws))
     x_ahead, labels = window.regressors(exog, fitted.history.recent)
-    say_if_no_mean(fitted.problem)
-    head = Normals(*np.empty((2, 1, 0)))
+    head: Predictive = Normals(*np.empty((2, 1, 0)))
     if window.start < window.origin:
-        head = fitted.predictions(slice(window.start, window.origin))
+        head = fitted.predictions(slice(window.start, window.origin), window.given)
     paths = np.empty((len(forecaster.draws), 0))
-    if not window.steps:
-        return head, Normals(paths, paths), paths, labels
-    past = fitted.past(window.origin)
-    ahead, paths = forecaster.forecast(past, x_ahead, rng)
-    if window.is_total:
-        source = rng or np.random.default_rng(0)  # A fit's totals are the same on every call.
-        return head, totals(forecaster, past, x_ahead, ahead, source), paths.cumsum(axis=1), labels
-    ahead = Normals(window.trim(ahead.means), window.trim(ahead.variances), ahead.units)
-    return head, ahead, window.trim(paths), labels
-
-
-def say_if_no_mean(problem: Problem) -> None:
-    """Warn that medians stand in for means, if they do."""
-    if not problem.transform.has_mean:
-        text = (
-            f"A normal {problem.transform.written(problem.data.y_name)} leaves the response "
-            "with no mean or variance, so medians are given in place of the means."
-        )
-        doubt("no-mean", text).warn()
+    ahead: Predictive = Normals(paths, paths)
+    if window.steps:
+        past = fitted.past(window.origin)
+        steps, paths = forecaster.forecast(past, x_ahead, rng)
+        if window.is_total:
+            ahead, paths = totals(forecaster, past, x_ahead, steps), paths.cumsum(axis=1)
+        else:
+            if window.given != "predicted" and (noise := forecaster.layout.noise) is not None:
+                steps = replace(steps, variances=steps.variances - forecaster.draws[:, [noise]])
+            ahead, paths = steps.mapped(window.trim), window.trim(paths)
+    say_if_no_mean(fitted.problem.data.y_name, head, ahead)
+    return head, ahead, paths, labels
 
 
 def simulate(

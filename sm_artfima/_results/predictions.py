@@ -37,7 +37,7 @@ def _both_in_time(*indexes: pd.Index) -> bool:
 class Prediction(Stored, PredictionResults):
     """Predictive distributions at given parameters, one for each step.
 
-    They are normal or, under a ``transform``, normal once transformed.
+    They are those of the model, carried back through any ``transform``.
 
     Attributes
     ----------
@@ -146,7 +146,7 @@ class Prediction(Stored, PredictionResults):
 class PosteriorPrediction(Prediction):
     """Posterior predictive distributions, one for each step.
 
-    Each is a mixture of normal distributions, one for each posterior draw, so it carries the
+    Each is a mixture of distributions, one for each posterior draw, so it carries the
     uncertainty of the parameters. `conf_int` gives the mixture's quantiles, and `logpdf` the
     log of its density. One-step predictions within the sample are the exception: they are made
     at ``map_params``, as ``fittedvalues`` are.
@@ -184,7 +184,7 @@ class PosteriorPrediction(Prediction):
             )
         noise = np.random.default_rng(self._seed).standard_normal((len(self._paths), split))
         head: Any = self._distribution.stretches[0]
-        drawn = head.units.to_original(head.means + np.sqrt(head.variances) * noise)
+        drawn = head.at_scores(noise)
         paths = np.hstack([drawn, self._paths])
         if self.row_labels is None:
             return paths

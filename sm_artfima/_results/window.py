@@ -12,7 +12,7 @@ from sm_artfima._data.checks import MAX_STEPS
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time import spacing
 from sm_artfima._data.time.lookup import locate
-from sm_artfima._support.arguments import whole_number
+from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
 
@@ -38,7 +38,8 @@ def _point_out_years(data: ModelData, **keys: Any) -> None:
 class Window:
     """Rows ``start:stop``. Those from ``origin`` on see no response from ``origin`` on.
 
-    If it ``is_total``, each row stands for the sum of the rows up to it.
+    If it ``is_total``, each row stands for the sum of the rows up to it. ``given`` is SARIMAX's
+    ``information_set``.
     """
 
     data: ModelData
@@ -46,12 +47,14 @@ class Window:
     origin: int
     stop: int
     is_total: bool = False
+    given: str = "predicted"
 
     @classmethod
     def of_prediction(
-        cls, data: ModelData, start: Any, end: Any, dynamic: Any, exog: Any
+        cls, data: ModelData, start: Any, end: Any, dynamic: Any, exog: Any, given: str
     ) -> "Window":
-        """Read SARIMAX's ``start``, ``end`` and ``dynamic``."""
+        """Read SARIMAX's ``start``, ``end``, ``dynamic`` and ``information_set``."""
+        one_of(given, "information_set", ("predicted", "filtered", "smoothed"))
         if isinstance(start, pd.DataFrame | pd.Series | np.ndarray | list | dict):
             raise TypeError(
                 "start must be one position or date. To forecast from new regressors, use "
@@ -67,6 +70,10 @@ class Window:
         if isinstance(dynamic, bool | np.bool_):
             dynamic = 0 if dynamic else None
         if dynamic is not None:
+            if given != "predicted":
+                raise ValueError(
+                    f"dynamic hides rows that information_set={given!r} conditions on. Give one."
+                )
             if isinstance(dynamic, numbers.Real):
                 begins = first + whole_number(dynamic, "dynamic", -first)
             else:
@@ -79,7 +86,7 @@ class Window:
                     ValueWarning,
                 ).warn()
             origin = min(origin, begins)
-        return cls(data, first, origin, last + 1)
+        return cls(data, first, origin, last + 1, given=given)
 
     @classmethod
     def of_forecast(cls, data: ModelData, steps: Any, exog: Any, total: bool = False) -> "Window":

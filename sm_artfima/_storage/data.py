@@ -16,13 +16,13 @@ of objects. Format 1 lacks what is marked (2).
 ``witness`` (2)
     None, or a dict with those five keys.
 ``arrays``
-    None for a formula. Otherwise ``named``, ``adds_constant``, ``removed`` and ``adds_trend`` (2),
-    as in ``ArraySource``.
+    None for a formula. Otherwise ``named``, ``adds_constant``, ``removed``, ``adds_trend`` (2) and
+    ``n_variance`` (2), as in ``ArraySource``.
 ``formula``
     None without one. Otherwise ``text``; ``frame``, the *frame* of raw rows; ``training``, the
     *frame* that transforms learn from again on first use, or None if that is ``frame``;
     ``objects``, a dict of *object* by name; ``levels`` (2), a dict of *values* by factor;
-    ``trend`` (2), a boolean; and
+    ``trend`` (2), a boolean; ``variance`` (2), its formula or None; and ``n_variance`` (2),
     ``clock``, ``n_trimmed``, ``term_names``, ``response_columns``, ``regressor_columns`` and
     ``response_lag``, as in ``FormulaSource``.
 
@@ -98,9 +98,8 @@ def _dump_timeline(line: Timeline) -> State:
 
 
 def _dump_arrays(source: ArraySource) -> State:
-    return {
-        name: getattr(source, name) for name in ("named", "adds_constant", "removed", "adds_trend")
-    }
+    names = "named", "adds_constant", "removed", "adds_trend", "n_variance"
+    return {name: getattr(source, name) for name in names}
 
 
 def _dump_formula(source: FormulaSource) -> State:
@@ -121,6 +120,8 @@ def _dump_formula(source: FormulaSource) -> State:
             for code, each in recipe.levels.items()
         },
         "trend": recipe.trend,
+        "variance": recipe.variance,
+        "n_variance": source.n_variance,
         "clock": int(source.clock),
         "n_trimmed": source.n_trimmed,
         "term_names": list(source.term_names),
@@ -166,7 +167,13 @@ def _restore_arrays(saved: State) -> ArraySource:
     trend = part.get("adds_trend", False)
     columns = tuple(saved["x_names"][part["adds_constant"] + trend :])
     return ArraySource(
-        saved["y_name"], columns, part["named"], part["adds_constant"], part["removed"], trend
+        saved["y_name"],
+        columns,
+        part["named"],
+        part["adds_constant"],
+        part["removed"],
+        trend,
+        part.get("n_variance", 0),
     )
 
 
@@ -178,7 +185,13 @@ def _restore_formula(saved: State) -> FormulaSource:
     namespace, difference = Namespace(dict(part["objects"])), np.array(saved["difference"])
     return FormulaSource(
         recipe=Recipe(
-            part["text"], namespace, training, difference, levels, part.get("trend", False)
+            part["text"],
+            namespace,
+            training,
+            difference,
+            levels,
+            part.get("trend", False),
+            part.get("variance"),
         ),
         frame=frame,
         clock=part["clock"],
@@ -189,4 +202,5 @@ def _restore_formula(saved: State) -> FormulaSource:
         response_columns=list(part["response_columns"]),
         regressor_columns=list(part["regressor_columns"]),
         response_lag=part["response_lag"],
+        n_variance=part.get("n_variance", 0),
     )

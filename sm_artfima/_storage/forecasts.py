@@ -5,6 +5,7 @@ from typing import Any
 from sm_artfima._forecast.averaged import Averaged
 from sm_artfima._forecast.empirical import Points, Quantiles, Samples, Simulated
 from sm_artfima._forecast.normals import Normals
+from sm_artfima._forecast.tabulated import Tabulated
 from sm_artfima._forecast.transforms.base import Transform, Units
 from sm_artfima._forecast.transforms.boxcox import BoxCox
 from sm_artfima._results.predictions import PosteriorPrediction, Prediction
@@ -14,6 +15,7 @@ from sm_artfima._workflows.seasonal.decomposition import AdjustedPrediction
 # Each is saved as its name and the listed fields, which may hold others of these.
 _FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
     "normals": (Normals, ("means", "variances", "units")),
+    "tabulated": (Tabulated, ("centre", "variances", "nu", "knots", "offsets", "normal", "units")),
     "samples": (Samples, ("values",)),
     "simulated": (Simulated, ("values", "means")),
     "quantiles": (Quantiles, ("levels", "values")),

@@ -4,7 +4,7 @@ from typing import Any, TypeVar
 
 from scipy import stats
 
-from sm_artfima._estimation.bayes.priors import Priors
+from sm_artfima._estimation.bayes.priors import SCALARS, Priors
 from sm_artfima._estimation.bayes.sampling import Sample
 from sm_artfima._estimation.mle.maximum import Estimate
 from sm_artfima._estimation.problem import Problem
@@ -23,26 +23,44 @@ from sm_artfima._support.notices import doubt
 
 _Results = TypeVar("_Results", bound=BaseResults)
 
-_ESTIMATE = ("params", "cov", "llf", "converged", "modes", "mode_llf", "route", "check")
+_ESTIMATE = (
+    "params",
+    "cov",
+    "llf",
+    "converged",
+    "modes",
+    "mode_llf",
+    "route",
+    "check",
+    "cov_slopes",
+    "horizon",
+)
 _SAMPLE = (
     *("draws", "loglike", "map_params", "llf", "mean_deviance", "p_d", "p_v", "dic"),
     *("ess", "ess_tail", "rhat", "acceptance_rate", "sampler", "thin", "burn", "route", "check"),
 )
-_PRIORS = ("ar", "ma", "d", "log_lambda", "log_sigma2", "beta", "autoscale")
+_PRIORS = (*SCALARS, "beta", "autoscale")
 
 
 def _dump_spec(spec: ErrorSpec) -> State:
-    return {"family": spec.family, "order": spec.order, "seasonal_order": spec.seasonal_order}
+    orders = {"order": spec.order, "seasonal_order": spec.seasonal_order}
+    return {"family": spec.family, **orders, "measurement_error": spec.noisy}
 
 
 def _restore_spec(saved: State) -> ErrorSpec:
-    return ErrorSpec.from_orders(saved["family"], saved["order"], saved["seasonal_order"])
+    return ErrorSpec.from_orders(
+        saved["family"],
+        saved["order"],
+        saved["seasonal_order"],
+        saved.get("measurement_error", False),
+    )
 
 
 def dump_model(model: BaseModel) -> State:
     """Write a model."""
     problem = model._problem
     options: State = {"likelihood": problem.likelihood, "taper": problem.taper}
+    options |= {"garch": problem.garch, "distribution": problem.distribution}
     options["transform"] = dump_form(problem.transform)
     return {"model": {**_dump_spec(problem.spec), **options, "data": data.dump(problem.data)}}
 
@@ -57,6 +75,8 @@ def restore_model(state: State) -> BaseModel:
         saved["likelihood"],
         saved["taper"],
         transform,
+        saved.get("garch", (0, 0)),
+        saved.get("distribution", "normal"),
     )
     return assemble(FAMILIES[saved["family"]], problem)
 

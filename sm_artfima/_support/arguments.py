@@ -53,3 +53,10 @@ def quantile_levels(q: ArrayLike) -> Array:
             f"q must be a level between 0 and 1, such as 0.9, or a list of them, not {q!r}."
         )
     return levels.astype(float)
+
+
+def flag(value: object, name: str) -> bool:
+    """Return ``value`` if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

@@ -45,7 +45,7 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
     ------
     ValueError
         If the results differ in their data, their differencing or the scale of their likelihood,
-        or come from ``extend``.
+        are restricted fits with different regressors, or come from ``extend``.
     """
     if not isinstance(results, Mapping):
         raise TypeError("compare needs a dict of results by name, as in {'a': a, 'b': b}.")
@@ -139,7 +139,7 @@ def _basis(name: Any, results: Any) -> tuple[str, Basis]:
                 "of the new rows. Use append, or compare forecasts with backtest."
             )
         problem = fitted_of(results).problem
-        return problem.spec.label, Basis.of(problem)
+        return problem.label, Basis.of(fitted_of(results))
 
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 

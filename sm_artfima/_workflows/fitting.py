@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sm_artfima._models.model import BaseModel
+from sm_artfima._models.model import BaseModel, held_by
+from sm_artfima._models.options import fixed_values
 from sm_artfima._results.base import BaseResults
 from sm_artfima._support.arguments import one_of
 
@@ -47,6 +48,11 @@ class Fitter:
     def fixed(self) -> list[str]:
         """The parameters that the caller holds fixed."""
         return list(self.options.get("fixed") or ())
+
+    def holding(self, model: BaseModel) -> Fitter:
+        """Return a fitter that also holds what the model's ``fix_params`` does."""
+        held = {**held_by(model), **fixed_values(self.options.get("fixed"))}
+        return Fitter(self.method, {**self.options, "fixed": held}) if held_by(model) else self
 
     def with_defaults(self, **options: Any) -> Fitter:
         """Return a fitter that uses ``options`` where the caller gave none."""

@@ -108,7 +108,7 @@ def select_order(
     """
     require_model(model, "select_order")
     one_of(criterion, "criterion", CRITERIA)
-    fitter = Fitter.checked("mcmc" if criterion == "dic" else "mle", fit_kwargs)
+    fitter = Fitter.checked("mcmc" if criterion == "dic" else "mle", fit_kwargs).holding(model)
     specs = _candidates(problem_of(model).spec, max_p, max_q, families, seasonal_orders)
     jobs = [
         partial(_fit_candidate, model, spec, fitter, seed)
@@ -152,7 +152,7 @@ def _candidates(
     whole_number(count, "The number of candidates", 1, _MAX_CANDIDATES)
     specs = {}
     for family, seasonal, p, q in itertools.product(*grid):
-        spec = ErrorSpec.from_orders(family, (p, base.diff, q), seasonal)
+        spec = ErrorSpec.from_orders(family, (p, base.diff, q), seasonal, base.noisy)
         if not np.array_equal(spec.difference_polynomial, base.difference_polynomial):
             raise ValueError(
                 f"The seasonal order {seasonal} does not difference as the model does, so their "

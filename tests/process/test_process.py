@@ -120,7 +120,7 @@ def test_invalid_processes_are_refused(arguments, message):
         ((-1, 0), None, "at least 0"),
         ((10**9, 0), None, "limit"),
         ((1,), None, r"\(p, k, q\)"),
-        (([1, 3], 0, 0), None, "lists of lags"),
+        (([2, 2], 0, 0), None, "distinct lags"),
         ((1, 0), (1, 0, 1), r"\(P, D, Q, s\)"),
         ((1, 0), (1, 0, 0, 1), "at least 2"),
         ((1, 0), (1, 0, 0, 10**6), "fourier"),

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,27 @@ from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, row_name
 
+# The factors whose product is a column of a design: (code, contrast or None, column).
+Product = list[tuple[str, Array | None, int]]
+
 
 def parse_formula(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     """Return the code of the response, and of each term's factors; the intercept has none."""
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'y ~ x', not {type(formula).__name__}.")
     return _parse(formula)
+
+
+def parse_variance(variance: str | None) -> tuple[tuple[str, ...], ...]:
+    """Return the terms of a formula's right side, but for its intercept."""
+    right = (variance or "1").strip().removeprefix("~")
+    try:
+        return tuple(term for term in _parse(f"y ~ {right}")[1] if term)
+    except FormulaError:
+        raise FormulaError(
+            f"variance={variance!r} cannot be read as the right side of a formula, such as "
+            "'workday + fourier(24, 2)'."
+        ) from None
 
 
 @functools.lru_cache(maxsize=64)
@@ -175,7 +190,8 @@ class Design:
     """A formula with everything that it learnt from one frame.
 
     ``difference`` is the model's differencing polynomial. ``levels`` has, by factor, categories to
-    keep although the frame may lack some. ``trend`` adds a term of that name.
+    keep although the frame may lack some. ``trend`` adds a term of that name. ``variance`` is
+    a right side whose ``n_variance`` columns, coded as if beside an intercept, follow the others.
 
     Attributes
     ----------
@@ -199,13 +215,14 @@ class Design:
         difference: Array,
         levels: Mapping[str, list[Any]],
         trend: bool = False,
+        variance: str | None = None,
     ) -> None:
         response, self._terms = parse_formula(formula)
-        self._difference = difference
+        self._difference, self._variance, self.n_variance = difference, parse_variance(variance), 0
         if trend:
             self._terms = ((f"{TREND}()",), *self._terms)
         self.response = Expression(response, columns, objects)
-        codes = dict.fromkeys(itertools.chain(*self._terms))
+        codes = dict.fromkeys(itertools.chain(*self._terms, *self._variance))
         self._factors = [
             Factor(Expression(code, columns, objects), levels.get(code)) for code in codes
         ]
@@ -219,8 +236,7 @@ class Design:
         self.reads: set[Read] = set().union(*(e.reads for e in self.regressors))
         self.names: list[str] = []
         self.term_names: list[str] = []
-        # For each column of the design, the factors to multiply: (code, contrast or None, column).
-        self._products: list[list[tuple[str, Array | None, int]]] = []
+        self._products: list[Product] = []
 
     @property
     def notes(self) -> list[Notice]:
@@ -261,17 +277,26 @@ class Design:
         return x
 
     def _choose_coding(self) -> None:
+        columns = self._coded(self._terms, self._difference)
+        variance = self._coded(((), *self._variance), np.ones(1))[1:] if self._variance else []
+        columns += [(product, f"var.{name}", f"var.{term}") for product, name, term in variance]
+        self._products, self.names, self.term_names = ([c[i] for c in columns] for i in range(3))
+        self.n_variance = len(variance)
+
+    def _coded(self, codes: Sequence[tuple[str, ...]], difference: Array) -> list[tuple[Any, ...]]:
+        """Return each column of these terms: its product, its name and its term's."""
         least = {f.code: f.width if f.levels is None else len(f.levels) - 1 for f in self._factors}
-        for term in self._terms:
+        for term in codes:
             check_size(0, math.prod(least[code] for code in term), f"The term {':'.join(term)}")
         stand_ins = {factor.code: factor.stand_in() for factor in self._factors}
-        terms = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in self._terms]
+        terms = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in codes]
         try:
             (info,) = patsy.design_matrix_builders(
                 [terms], lambda: iter([stand_ins]), patsy.EvalEnvironment([])
             )
         except (patsy.PatsyError, ValueError) as error:
             raise FormulaError(f"The categories in the formula cannot be coded: {error}") from None
+        products: list[Product] = []
         for subterm in itertools.chain(*info.term_codings.values()):
             choices = []
             for factor in subterm.factors:
@@ -280,21 +305,22 @@ class Design:
                 width = least[factor.name()] if contrast is None else contrast.shape[1]
                 choices.append([(factor.name(), contrast, j) for j in range(width)])
             # In patsy's order, the first factor varies fastest.
-            self._products += [list(product) for product in itertools.product(*choices[::-1])]
-        self.names = list(info.column_names)
-        for term, columns in info.term_slices.items():
-            self.term_names += [term.name()] * len(self.names[columns])
-        for names in (self.names, self.term_names):
-            names[:] = ["trend" if name == f"{TREND}()" else name for name in names]
-        for at in self._redundant()[::-1]:
-            del self._products[at], self.names[at], self.term_names[at]
+            products += [list(product) for product in itertools.product(*choices[::-1])]
+        names = list(info.column_names)
+        of_terms = [term.name() for term, span in info.term_slices.items() for _ in names[span]]
+        redundant, shown = self._redundant(products, difference), {f"{TREND}()": "trend"}
+        return [
+            (products[at], shown.get(name, name), shown.get(term, term))
+            for at, (name, term) in enumerate(zip(names, of_terms, strict=True))
+            if at not in redundant
+        ]
 
-    def _redundant(self) -> list[int]:
+    def _redundant(self, products: list[Product], difference: Array) -> set[int]:
         """Return the harmonics that come twice or vanish when differenced, as the intercept may."""
         waves = {e.code: e.fourier.harmonics for e in self.regressors if e.fourier}
-        periods, seen, found = differenced_periods(self._difference), set(), []
+        periods, seen, found = differenced_periods(difference), set(), []
         keys, spanned = [], set()
-        for at, product in enumerate(self._products):
+        for at, product in enumerate(products):
             own = sorted(waves[code][j] for code, _, j in product if code in waves)
             others = frozenset(
                 (code, j if contrast is None else tuple(contrast[:, j]))
@@ -312,7 +338,7 @@ class Design:
                 if contrast is not None and len(contrast) == contrast.shape[1]:
                     # A wave for each level of a category adds up to the wave alone.
                     spanned.add((key[0], others - {(code, tuple(contrast[:, j]))}))
-        return sorted({*found, *(at for at, key in enumerate(keys) if key in spanned)})
+        return {*found, *(at for at, key in enumerate(keys) if key in spanned)}
 
     def missing_read(self, rows: Rows, row: int, column: int) -> tuple[Hashable, int] | None:
         """Return the raw column and row whose missing value reached a raw row's regressor."""

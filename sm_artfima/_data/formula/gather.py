@@ -8,14 +8,19 @@ import pandas as pd
 import patsy
 
 from sm_artfima._data import convert
-from sm_artfima._data.formula.design import Design, parse_formula
+from sm_artfima._data.formula.design import Design, parse_formula, parse_variance
 from sm_artfima._data.formula.expression import names_used
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.time.columns import names_a_time
 
 
 def gather(
-    formula: str, data: Any, eval_env: patsy.EvalEnvironment, subset: Any, time: Hashable | None
+    formula: str,
+    variance: str | None,
+    data: Any,
+    eval_env: patsy.EvalEnvironment,
+    subset: Any,
+    time: Hashable | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame, Namespace]:
     """Collect the columns that a formula uses, and a snapshot of everything else it names.
 
@@ -23,7 +28,7 @@ def gather(
     returned has the same rows, with all the columns of ``data``.
     """
     response, terms = parse_formula(formula)
-    codes = [response, *(code for term in terms for code in term)]
+    codes = [response, *(code for term in (*terms, *parse_variance(variance)) for code in term)]
     entries = data if isinstance(data, Mapping) else {}
     if isinstance(data, Mapping):  # Its entries may be of any shape, as the caller's may.
         eval_env = patsy.EvalEnvironment([data, eval_env.namespace])
@@ -45,7 +50,7 @@ def gather(
     namespace = Namespace.capture(objects)
     # Compiling against all of the columns lets an unknown name be answered with the nearest one.
     known = list(dict.fromkeys([*frame.columns, *columns]))
-    Design(formula, known, namespace.objects, np.ones(1), {})
+    Design(formula, known, namespace.objects, np.ones(1), {}, variance=variance)
     raw = convert.frame_of(columns, frame.index)
     for name, value in entries.items():  # Those that may be the rows' times are checked as such.
         is_dates = getattr(getattr(value, "dtype", None), "kind", "") == "M"

@@ -38,8 +38,8 @@ class Recipe:
     """A formula, and the frame that its transforms and categories learn from.
 
     Nothing that was learnt is saved. It is learnt again from ``training`` when first needed, so
-    a saved file depends on no transform's private attributes. ``difference``, ``levels`` and
-    ``trend`` are as in `Design`.
+    a saved file depends on no transform's private attributes. ``difference``, ``levels``,
+    ``trend`` and ``variance`` are as in `Design`.
     """
 
     formula: str
@@ -48,12 +48,13 @@ class Recipe:
     difference: Array
     levels: dict[str, list[Any]] = field(default_factory=dict)
     trend: bool = False
+    variance: str | None = None
     design: Design | None = None
 
     def learn(self) -> tuple[Design, Array, Array]:
         """Return a design fresh from the training frame, with that frame's y and x."""
         columns = list(self.training.columns)
-        options = self.difference, self.levels, self.trend
+        options = self.difference, self.levels, self.trend, self.variance
         design = Design(self.formula, columns, self.namespace.objects, *options)
         require_rows(len(self.training), design.depth)
         rows = Rows(self.training, 0)
@@ -83,6 +84,8 @@ class FormulaSource:
         The term that each column of x belongs to.
     response_lag : int or None
         The shortest lag at which the response enters the regressors.
+    n_variance : int
+        How many of the columns of x, at its end, are the variance's.
     """
 
     recipe: Recipe
@@ -95,6 +98,7 @@ class FormulaSource:
     response_columns: list[Hashable]
     regressor_columns: list[Hashable]
     response_lag: int | None
+    n_variance: int = 0
 
     @classmethod
     def learn(cls, recipe: Recipe) -> tuple["FormulaSource", Array, Array]:
@@ -111,7 +115,8 @@ class FormulaSource:
         regressors = [name for name in columns if name in right]
         response_lag = min((k for name, k in design.reads if name in outcomes), default=None)
         names = design.response.code, design.names, design.term_names
-        return cls(recipe, frame, 0, design.depth, *names, left, regressors, response_lag), y, x
+        reads = left, regressors, response_lag
+        return cls(recipe, frame, 0, design.depth, *names, *reads, design.n_variance), y, x
 
     def relearnt(
         self, frame: pd.DataFrame, x: Array, dropped: np.ndarray

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sm_artfima._estimation.bayes.target import Target
-from sm_artfima._estimation.mle.doubts import long_memory_boundary
+from sm_artfima._estimation.mle import law_doubts
+from sm_artfima._estimation.mle.doubts import long_memory_boundary, noise_confounded
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._support.notices import Notice, doubt
@@ -17,11 +18,14 @@ def loglike_at_mean(target: Target, records: Array) -> float:
 
     The plain means of lambda and of the constant are ruled by their tails, and would fit far worse
     than any draw. So the means are those of what the likelihood is most nearly quadratic in: the
-    coefficients, exp(-lambda), d exp(-lambda) and log sigma2; beta's is taken given those.
+    coefficients, exp(-lambda), d exp(-lambda), the GARCH weights' shares, and the logs of what they
+    leave, of 1 - 2 / nu, of the noise's ratio and of sigma2; beta's is taken given those.
     """
     r, mean = target.restriction, records.mean(axis=0)
-    thetas = target.split(records).theta
+    _, thetas, _, shapes = target.split(records)
     theta = thetas.mean(axis=0)
+    if r.index(Kind.NOISE) is not None:
+        theta[r.spec.at_noise] = np.exp(np.log(thetas[:, r.spec.at_noise]).mean())
     if target.lam is not None:
         d, lam = r.spec.at_d, r.spec.at_lambda
         least = thetas[:, lam].min()
@@ -32,7 +36,15 @@ def loglike_at_mean(target: Target, records: Array) -> float:
     if np.isnan(on_prior_scale).any():  # above order two, the stationary region is not convex
         on_prior_scale = mean[: r.dim]
     surface = target.surface(r.objective)
-    point, zeros = target.from_prior_scale(on_prior_scale), np.zeros(surface.n_beta)
+    shape, law = shapes.mean(axis=0), r.problem.law
+    _, weights, nu = law.split(shapes)
+    if (free := r.free[r.layout.shape][law.weights]).any():
+        slack = np.exp(np.log1p(-weights.sum(axis=1)).mean())
+        own = shape[law.weights]
+        own[free] *= (1 - slack - own[~free].sum()) / own[free].sum()
+    if law.is_t:
+        shape[-1] = 2 / (1 - np.exp(np.log1p(-2 / nu).mean()))
+    point, zeros = target.from_prior_scale(on_prior_scale, shape), np.zeros(surface.n_beta)
     record = surface.describe(point, zeros)
     if target.free_sigma2:
         point[r.dim] = (mean[r.dim] - record[r.dim]) / np.sqrt(2 / r.likelihood.count)
@@ -76,4 +88,25 @@ def posterior_warnings(
             "The Whittle likelihood is unreliable under long memory, where the lowest periodogram "
             "ordinates do not have the distribution it assumes. Use likelihood='auto'."
         )
+    if message := noise_confounded(r):
+        messages["noise-ma"] = message
+    messages |= _law_warnings(r, params.reshape(-1, len(names)))
     return [doubt(kind, text) for kind, text in messages.items()]
+
+
+def _law_warnings(r: Restriction, draws: Array) -> dict[str, str]:
+    """Doubt a law whose draws crowd against a bound. A proper prior keeps them off it."""
+    law, free, messages = r.problem.law, r.free[r.layout.shape], {}
+    _, weights, nu = law.split(draws[:, r.layout.shape])
+    if law.is_t and free[-1]:
+        if np.mean(nu < 2.1) > 0.5:
+            messages["nu-low"] = f"nu is near its bound of 2: {law_doubts.NO_VARIANCE}"
+        if np.mean(nu > 20) > 0.9:
+            messages["nu-high"] = f"nu is held down by its prior: {law_doubts.NORMAL_TAILS}"
+    if free[law.weights].any():
+        arch = weights[:, : law.p].sum(axis=1)
+        if np.quantile(arch, 0.025) < 0.1 * arch.mean():  # as when zero is its mode
+            messages["no-arch"] = law_doubts.NO_ARCH
+        elif np.mean(weights.sum(axis=1) > 1 - 2 * law_doubts.INTEGRATED) > 0.5:
+            messages["garch-integrated"] = law_doubts.IS_INTEGRATED
+    return messages

@@ -9,13 +9,14 @@ from scipy import stats
 
 from sm_artfima._support.stored import Stored
 
-SCALARS = ("ar", "ma", "d", "log_lambda", "log_sigma2")
+OF_OPTIONS = ("log_noise_ratio", "variance", "arch", "garch", "nu")
+SCALARS = ("ar", "ma", "d", "log_lambda", "log_sigma2", *OF_OPTIONS)
 FLAT = "flat"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Priors(Stored):
-    """The priors of ``fit_mcmc``. The defaults are those of Goodwin, Quiroz and Kohn.
+    """The priors of ``fit_mcmc``. The defaults are Goodwin, Quiroz and Kohn's, where they have one.
 
     Replace one with a frozen continuous distribution from :mod:`scipy.stats`, such as
     ``norm(0.4, 0.1)``. A prior that you give always applies as written, in the data's units.
@@ -34,8 +35,17 @@ class Priors(Stored):
         Of every regression coefficient but the constant, or a dict of them by name, which may
         name the constant too. The default is normal with variance 100, and flat for the constant.
     autoscale : bool, default True
-        Apply the default priors of beta and sigma2 to standardised data, so that units change no
-        conclusion. If False they apply to the data as given.
+        Apply the default priors of beta, sigma2 and the variance's coefficients to standardised
+        data, so that units change no conclusion. If False they apply to the data as given.
+    log_noise_ratio : distribution, optional
+        Of ``log(var.measurement_error / sigma2)``. The default is normal with variance 16.
+    variance : distribution, optional
+        Of each coefficient of ``variance=``. The default is normal with variance 100.
+    arch, garch : distribution, optional
+        Of each ARCH or GARCH weight, cut off where a weight is negative or they add up to one. The
+        default is uniform.
+    nu : distribution, optional
+        Of Student's degrees of freedom, cut off at 2. The default is ``gamma(2, loc=2, scale=10)``.
 
     Examples
     --------
@@ -50,6 +60,11 @@ class Priors(Stored):
     log_sigma2: Any = None
     beta: Any = None
     autoscale: bool = True
+    log_noise_ratio: Any = None
+    variance: Any = None
+    arch: Any = None
+    garch: Any = None
+    nu: Any = None
 
     def __post_init__(self) -> None:
         for name in SCALARS:
@@ -72,13 +87,14 @@ class Priors(Stored):
         return f"Priors({', '.join(shown)})"
 
     def describe(self) -> list[str]:
-        """Return each prior in words.
+        """Return each prior in words; those of a model's options only if they were given.
 
         Returns
         -------
         list of str
         """
-        return [line for _, line in described(self)]
+        unset = {name for name in OF_OPTIONS if getattr(self, name) is None}
+        return [line for subject, line in described(self) if subject not in unset]
 
 
 def described(priors: Priors) -> list[tuple[str, str]]:
@@ -90,6 +106,11 @@ def described(priors: Priors) -> list[tuple[str, str]]:
         "d": ("d", "N(0, 1) (ARFIMA: artanh 2d)"),
         "log_lambda": ("log lambda", "N(0, 100)"),
         "log_sigma2": ("log sigma2", scaled),
+        "log_noise_ratio": ("log(var.measurement_error / sigma2)", "N(0, 16)"),
+        "variance": ("coefficients of the log variance", scaled),
+        "arch": ("ARCH weights", "uniform"),
+        "garch": ("GARCH weights", "uniform"),
+        "nu": ("nu", "gamma(2, loc=2, scale=10)"),
     }
     given = {name: getattr(priors, name) for name in defaults}
     lines = [

@@ -48,15 +48,15 @@ def agree(errors: Array, share: float = 1.0) -> bool:
     return bool(np.maximum(errors.std(), abs(errors.mean()) / 2) <= share * TOLERANCE)
 
 
-def stand_ins(r: Restriction, search: Search) -> dict[str, Objective]:
+def stand_ins(r: Restriction, search: Search) -> dict[str, Gram]:
     """Return, cheapest first, the stand-ins that give about the right height to each mode."""
-    modes, objective = np.array([mode.point for mode in search.modes]), r.objective
+    modes, objective = np.array([mode.point for mode in search.modes]), r.gram
     found = dict(each_stand_in(objective, r.thetas(modes[0]), search.made))
     if not found:
         return {}
     exact = _heights(r.surface(objective.quick()), modes, r.workers)
 
-    def sees_every_mode(fast: Objective) -> bool:
+    def sees_every_mode(fast: Gram) -> bool:
         errors = (exact - r.surface(fast).values(modes))[exact > exact.max() - NEGLIGIBLE]
         return bool(len(errors) and np.ptp(errors) < NEGLIGIBLE / 2)
 
@@ -74,11 +74,10 @@ class Router:
         self.target, self.rng = target, rng
         self.objective = target.restriction.objective
 
-    def routes(self, offered: dict[str, Objective], mixture: Mixture) -> Iterator[Route]:
+    def routes(self, offered: dict[str, Gram], mixture: Mixture) -> Iterator[Route]:
         """Yield each route that passes a pilot check, and last the one that needs none."""
         for name, fast in offered.items():
-            if isinstance(fast, Gram):
-                yield from self._through(name, fast, mixture, name == next(reversed(offered)))
+            yield from self._through(name, fast, mixture, name == next(reversed(offered)))
         yield Route(self.objective.likelihood.title, self.objective.quick())
 
     def _through(self, name: str, fast: Gram, mixture: Mixture, last: bool) -> Iterator[Route]:
@@ -125,7 +124,7 @@ class Router:
 
         def exact(i: int) -> Array:  # One residual is cheaper to filter than every series.
             alone = Values(np.empty(0), values.theta[i][None], np.ravel(values.sigma2)[i])
-            return self.objective.of_residual(values.beta[i]).loglike(alone)
+            return self.target.restriction.gram.of_residual(values.beta[i]).loglike(alone)
 
         truth = np.ravel(self.objective.workers.map(exact, range(len(chosen))))
         return truth - route.objective.loglike(values)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from sm_artfima._estimation.bayes import samplers
+from sm_artfima._estimation.bayes.anchoring import anchor
 from sm_artfima._estimation.bayes.assessment import loglike_at_mean, posterior_warnings
 from sm_artfima._estimation.bayes.diagnostics import convergence
 from sm_artfima._estimation.bayes.priors import Priors
-from sm_artfima._estimation.bayes.proposals import Mixture, from_peaks, laplace, peak
+from sm_artfima._estimation.bayes.proposals import NEGLIGIBLE, Mixture, from_peaks, laplace, peak
 from sm_artfima._estimation.bayes.routing import TOLERANCE, Route, Router, agree, stand_ins
 from sm_artfima._estimation.bayes.runner import Runner
 from sm_artfima._estimation.bayes.target import Target
 from sm_artfima._estimation.influence import few_rows
+from sm_artfima._estimation.mle.joint import find_summits
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
@@ -81,13 +83,19 @@ def sample_posterior(
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Use smooth().")
     target = Target(r, priors or Priors())
 
-    found = find_modes(r)
-    workers.stage("Choosing a route")
-    offered = stand_ins(r, found)
+    found = find_modes(r.steady)
+    if problem.law.is_steady:
+        workers.stage("Choosing a route")
+        offered, starts = stand_ins(r, found), [target.point(mode.point) for mode in found.modes]
+    else:
+        summits = find_summits(r, found, None, r.regression.length <= 1000).found
+        anchor(target, summits[0])
+        near = [each for each in summits if each.height > summits[0].height - 2 * NEGLIGIBLE]
+        offered, starts = {}, [target.point(each.point, each.values.shape) for each in near]
     fast = next(iter(offered.values()), None)
     shortcut = problem.likelihood == "auto" and r.dim > 0 and r.likelihood.is_anchored
+    shortcut &= problem.law.is_steady
     explored = fast or r.objective.quick()
-    starts = [target.point(mode.point) for mode in found.modes]
     first = from_peaks(target, target.surface(explored), starts)
 
     router = Router(target, random)
@@ -195,14 +203,14 @@ def _draw(
 ) -> samplers.Run:
     target, objective = router.target, route.objective
     surface = target.surface(objective)
-    if not surface.dim:  # only beta is free, and its posterior is normal
+    if not surface.dim and not surface.n_shape:  # only beta is free, and its posterior is normal
         normals = runner.rng.standard_normal((request.chains * request.draws, surface.n_beta))
         records = np.array([surface.describe(np.empty(0), row) for row in normals])
         return samplers.Run(records.reshape(request.chains, request.draws, -1), 1.0, 1, 0)
-    if sampler == "auto":
+    if sampler == "auto" and surface.dim:
         guide = target.surface(route.guide) if route.guide else None
         return samplers.MixtureSampler(surface, guide, mixture, request, runner).run(
             target.params, lambda records: agree(router.errors(route, records))
         )
-    start = summit[:-1] if target.free_sigma2 else np.delete(summit[:-1], target.restriction.dim)
+    start = target.joint_point(summit)
     return samplers.adaptive(target.surface(objective, Form.JOINT), start, request, runner)

@@ -10,7 +10,7 @@ from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._kernels.inference.surface import Form, LogPosterior
 from sm_artfima._likelihood.innovations.base import Objective, PriorTables
 from sm_artfima._likelihood.regression import interpolated
-from sm_artfima._process.layout import Values
+from sm_artfima._process.layout import NO_SHAPE, Values
 from sm_artfima._process.parts import WIDE, Coordinate
 from sm_artfima._process.polynomials import apply_polynomial
 from sm_artfima._support.typing import Array
@@ -31,8 +31,8 @@ class _Scalar(NamedTuple):
 class Target:
     """Builds posterior surfaces, and reads the records that chains write.
 
-    A *record* has the prior-scale coordinates, log sigma2, the working beta and the working
-    log-likelihood.
+    A *record* has the prior-scale coordinates, log sigma2, the law's shape, the working beta and
+    the working log-likelihood.
     """
 
     def __init__(self, restriction: Restriction, priors: Priors) -> None:
@@ -51,27 +51,35 @@ class Target:
         if priors.log_sigma2 is None:
             variance = variance._replace(centre=2 * np.log(y_size) * priors.autoscale)
         rows.append(variance._replace(centre=variance.centre - 2 * np.log(r.regression.unit)))
+        z = r.problem.z_of(r.regression)
+        rows += [self._prior_of(each) for each in r.layout.coordinates(r.fixed)[r.layout.shape]]
+        if priors.variance is None and priors.autoscale:
+            for j, spread in enumerate(z.std(axis=1), r.dim + 1):
+                rows[j] = rows[j]._replace(spread=rows[j].spread / spread)
         tables = np.array(self._tables).reshape(-1, TABLE_POINTS)
-        self._priors = PriorTables(np.array(rows, float), tables, self._beta_form(y_size, x_sizes))
+        centre = z.mean(axis=1) * (priors.log_sigma2 is None and priors.autoscale)
+        law = r.fixed[r.layout.shape], centre, np.empty((0, 0)), np.empty((0, 0))
+        beta = self._beta_form(y_size, x_sizes)
+        self.tables = PriorTables(np.array(rows, float), tables, beta, law)
 
     def surface(
         self, objective: Objective, form: Form = Form.MARGINAL, power: float = 1.0
     ) -> LogPosterior:
         """Return the log posterior under ``objective``, its likelihood raised to ``power``."""
         log_sigma2 = self.restriction.log_sigma2
-        return objective.log_posterior(self.chart, log_sigma2, self._priors, form, power)
+        return objective.log_posterior(self.chart, log_sigma2, self.tables, form, power)
 
-    def point(self, u: Array) -> Array:
+    def point(self, u: Array, shape: Array = NO_SHAPE) -> Array:
         """Convert the search's coordinates to the sampler's, moved inside the priors' support."""
         r = self.restriction
-        p = r.plain.prior_scale(np.array([u]))[0]
-        for i, (centre, spread, table, first, spacing) in enumerate(self._priors.scalars[: r.dim]):
+        p = np.r_[r.plain.prior_scale(np.array([u]))[0], 0.0, shape]
+        for i, (centre, spread, table, first, spacing) in enumerate(self.tables.scalars):
             if table >= 0:
                 ends = first + spacing * (TABLE_POINTS - 1) * np.array([0.001, 0.999])
                 p[i] = np.clip(p[i], *(centre + spread * np.sinh(ends)))
-        return self.from_prior_scale(p)
+        return self.from_prior_scale(p[: r.dim], p[r.dim + 1 :])
 
-    def from_prior_scale(self, p: Array) -> Array:
+    def from_prior_scale(self, p: Array, shape: Array = NO_SHAPE) -> Array:
         """Return the sampler's coordinates, with sigma2 at its estimate."""
         u, partial = p.copy(), self.restriction.kinds == Kind.PARTIAL
         u[partial] = stretched(p[partial])
@@ -79,13 +87,31 @@ class Target:
             u[self.restriction.index(Kind.D)] *= np.sqrt(
                 self.d_floor + np.exp(-2 * np.exp(u[self.lam]))
             )
-        return np.r_[u, [0.0] * self.free_sigma2]
+        return np.r_[u, [0.0] * self.free_sigma2, self._of_shape(shape)]
+
+    def _of_shape(self, shape: Array) -> Array:
+        """Return the coordinates that `RowPosterior` has for the free part of a shape."""
+        r, law = self.restriction, self.restriction.problem.law
+        free = r.free[r.layout.shape]
+        shape = np.where(free, shape, r.fixed[r.layout.shape])
+        gamma, weights, nu = law.split(shape)
+        odds = np.maximum(weights, 1e-3) / max(1 - weights.sum(), 1e-3)
+        spreads = r.problem.z_of(r.regression).std(axis=1)
+        return np.r_[gamma * spreads, np.log(odds), [np.log(nu - 2)] * law.is_t][free]
+
+    def joint_point(self, record: Array) -> Array:
+        """Return the coordinates of a record in the joint form, which lacks what is fixed."""
+        r, kept = self.restriction, np.ones(len(record) - 1, dtype=bool)
+        free = np.r_[self.free_sigma2, r.free[r.layout.shape]]
+        kept[r.dim : r.dim + len(free)] = free
+        return record[:-1][kept]
 
     def split(self, records: Array) -> Values:
         """Return the working values of rows of records."""
-        n = self.restriction.dim
+        n, shape = self.restriction.dim, self.restriction.layout.shape
+        end = n + 1 + shape.stop - shape.start
         thetas = self.chart.thetas(np.ascontiguousarray(records[:, :n]))
-        return Values(records[:, n + 1 : -1], thetas, np.exp(records[:, n]))
+        return Values(records[:, end:-1], thetas, np.exp(records[:, n]), records[:, n + 1 : end])
 
     def params(self, records: Array, rng: np.random.Generator | None = None) -> Array:
         """Convert records; ``rng`` draws the constant if the likelihood ignores it."""
@@ -99,6 +125,7 @@ class Target:
 
     def _prior_of(self, coordinate: Coordinate) -> _Scalar:
         given = getattr(self.priors, coordinate.prior) if coordinate.prior else None
+        given = coordinate.default if given is None else given
         if given is None:
             return _Scalar(0.0, coordinate.spread)
         return self._scalar_prior(given, coordinate.kind, coordinate.reach)
@@ -114,7 +141,8 @@ class Target:
         if not low < high:
             raise ValueError(
                 f"The prior {prior.dist.name}{prior.args} puts no mass where its parameter can "
-                "lie: partial autocorrelations are within 1 of zero, and ARFIMA's d within 0.5."
+                "lie: partial autocorrelations and GARCH weights are within 1 of zero, and "
+                "ARFIMA's d within 0.5."
             )
         spread = upper - lower or high - low
         first, last = np.arcsinh((np.array([low, high]) - centre) / spread)
@@ -152,17 +180,19 @@ class Target:
         """Return minus twice beta's log prior as a packed quadratic form in (-working, 1)."""
         r, priors = self.restriction, self.priors
         names = [
-            name for name, free in zip(r.problem.data.x_names, r.free_beta, strict=True) if free
+            name
+            for name, free in zip(r.problem.data.regressor_names, r.free_beta, strict=True)
+            if free
         ]
         given = priors.beta
         if not isinstance(given, dict):
             given = {
                 name: given for name, size in zip(names, x_sizes, strict=True) if size and given
             }
-        for name in given.keys() - set(r.problem.data.x_names):
+        for name in given.keys() - set(r.problem.data.regressor_names):
             raise ValueError(
                 f"Priors names {name!r}, which is not among the regressors "
-                f"({', '.join(r.problem.data.x_names) or 'there are none'})."
+                f"({', '.join(r.problem.data.regressor_names) or 'there are none'})."
             )
 
         means = np.zeros(len(names))

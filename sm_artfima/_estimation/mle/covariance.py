@@ -32,8 +32,8 @@ def covariance(
 ) -> tuple[Array, list[Doubt]]:
     """Return the covariance of the parameters, and the reasons to withhold some of it.
 
-    ``axes`` is a square root of the inverse information in (beta, the stencil's coordinates,
-    sigma2), and ``in_theta`` has the derivatives of theta in those coordinates.
+    ``axes`` is a square root of the inverse information in the objective's coordinates, and
+    ``in_theta`` has the derivatives of theta in the stencil's.
     """
     middle: Array = np.eye(axes.shape[1])
     doubts = []
@@ -59,7 +59,9 @@ def covariance_at(at: Evaluation, cov_type: str) -> tuple[Array, list[Doubt]]:
             raise
         root = np.diag(np.linalg.norm(objective.row_scores(*arguments), axis=0))
     axes, in_theta = linalg.solve_triangular(root, np.eye(len(root))), np.eye(len(at.stencil.steps))
-    return covariance(Restriction(at.problem), *arguments, axes, in_theta, cov_type)
+    r = Restriction(at.problem)
+    r.objective = objective  # whose coordinates are the parameters themselves
+    return covariance(r, *arguments, axes, in_theta, cov_type)
 
 
 def _decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:

@@ -7,21 +7,21 @@ import numpy as np
 
 from sm_artfima._estimation.mle.covariance import Doubt
 from sm_artfima._estimation.mle.curvature import Peak
+from sm_artfima._estimation.mle.law_doubts import NO_GAIN, law_doubts
+from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._support.typing import Array
 
-# Two extra parameters that raise the log-likelihood by less than this are not significant at 10%.
-NO_GAIN = 2.3
 
-
-def doubts_about(peak: Peak, cov: Array, memory_gain: float) -> list[Doubt]:
+def doubts_about(peak: Peak, cov: Array, memory_gain: float, arch_gain: float) -> list[Doubt]:
     """List what is wrong with a maximum, given the covariance of its parameters."""
     r = peak.restriction
-    names = r.spec.names
+    names = r.spec.slots
     free = [names[i] for i in r.positions]
-    loose = [name for name, flag in zip(free, peak.loose, strict=True) if flag]
-    errors = dict(zip(names, np.sqrt(np.diag(cov)[r.layout.errors]), strict=True))
+    loose = [name for name, flag in zip(free, peak.loose, strict=False) if flag]
+    errors = dict(zip(r.spec.names, np.sqrt(np.diag(cov)[r.layout.errors]), strict=True))
     found = [*_root_doubts(peak), *_memory_doubts(peak, errors, loose, memory_gain)]
+    found += [*_noise_doubts(peak, loose), *law_doubts(peak, arch_gain)]
     unexplained = [name for name in loose if not any(name in doubt.names for doubt in found)]
     for factor in r.spec.factors:  # a partial autocorrelation moves all its polynomial
         if set(unexplained) & set(names[factor.span]):
@@ -33,6 +33,7 @@ def doubts_about(peak: Peak, cov: Array, memory_gain: float) -> list[Doubt]:
             "them only weakly. Lower the orders, or fix one of them."
         )
         found.append(Doubt("ridge", message, weak))
+    free = list(itertools.compress(r.layout.names, r.free))
     return [each._replace(names=[name for name in each.names if name in free]) for each in found]
 
 
@@ -47,7 +48,7 @@ def long_memory_boundary(d: float) -> str:
 
 
 def _root_doubts(peak: Peak) -> Iterator[Doubt]:
-    r, names = peak.restriction, peak.restriction.spec.names
+    r, names = peak.restriction, peak.restriction.spec.slots
     n = r.likelihood.count
     roots = {
         factor: factor.inverse_roots(peak.theta)
@@ -100,7 +101,7 @@ def _memory_doubts(
             "will fit about as well; or fix d."
         )
         # On the ridge the memory acts as one more AR or MA term, and trades off against them.
-        plain = [name for f in r.spec.factors if f.period == 1 for name in r.spec.names[f.span]]
+        plain = [name for f in r.spec.factors if f.period == 1 for name in r.spec.slots[f.span]]
         yield Doubt("memory-ridge", message, [*plain, "d", "lambda"])
     elif d == 0 or memory_gain < NO_GAIN:
         message = (
@@ -115,3 +116,49 @@ def _memory_doubts(
     elif lam > 1 and "lambda" in loose:
         message = "lambda has run to the boundary where the memory vanishes. Use ARMA."
         yield Doubt("no-memory", message, ["lambda"])
+
+
+def noise_confounded(r: Restriction) -> str | None:
+    """Say so if the orders leave the observation noise no part of its own."""
+    spec, held = r.spec, r.theta
+    if r.index(Kind.NOISE) is None or held[spec.at_d] != 0 or spec.seasons:
+        return None
+    # The sum is ARMA, with as many MA terms as the longer side has, and so one autocovariance more.
+    own = sum(np.isnan(held[f.span]).sum() for f in spec.factors if f.is_ma)
+    if own + np.isnan(r.log_sigma2) <= max(spec.q, spec.p + spec.diff):
+        return None
+    rival = "the MA terms" if spec.q else "the innovations"
+    return (
+        f"The observation noise cannot be told from {rival}: with q at least p + k, every variance "
+        "of it fits alike, so they are not identified. Lower q, add an AR term, or leave out "
+        "measurement_error."
+    )
+
+
+def _noise_doubts(peak: Peak, loose: list[str]) -> Iterator[Doubt]:
+    r, name = peak.restriction, "var.measurement_error"
+    if (at := r.index(Kind.NOISE)) is None:
+        return
+    ma = [each for f in r.spec.factors if f.is_ma for each in r.spec.slots[f.span]]
+    # The standard error of the log ratio: above two, its interval spans three decades.
+    error = np.linalg.norm(peak.axes[len(peak.working.beta) + at])
+    ratio = peak.theta[r.spec.at_noise]
+    if message := noise_confounded(r):
+        yield Doubt("noise-ma", message, [*ma, name, "sigma2"])
+    elif name in loose and ratio < 1e-2:
+        message = f"{name} is at or near the boundary of zero. Leave out measurement_error."
+        yield Doubt("no-noise", message, [name])
+    elif name in loose and ratio > 1e2:
+        message = (
+            "sigma2 is at or near the boundary of zero: the errors are observation noise alone, "
+            "which leaves their other parameters unidentified. Difference less, or use white "
+            "errors."
+        )
+        yield Doubt("only-noise", message, [*r.spec.names, "sigma2"])
+    elif name in loose or (ma and error > 1 and ratio > 1e-2):
+        rival = "the MA terms" if ma else "the errors' own short-run variation"
+        message = (
+            f"The observation noise can hardly be told from {rival}, so they are weakly "
+            "identified. Lower the orders, or fix the noise's variance."
+        )
+        yield Doubt("noise-ma", message, [*ma, *loose, name, "sigma2"])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from sm_artfima._estimation.influence import few_rows
 from sm_artfima._estimation.mle.covariance import Doubt, covariance_at
 from sm_artfima._estimation.mle.curvature import Peak
 from sm_artfima._estimation.mle.doubts import doubts_about
+from sm_artfima._estimation.mle.joint import Joint, find_summits
 from sm_artfima._estimation.mle.polish import polish
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
@@ -29,7 +31,8 @@ class Estimate:
     """Parameters and what is known about them, in the data's units.
 
     ``cov`` has rows of NaN for fixed and for doubtful parameters. ``modes`` lists the distinct
-    maxima met, best first.
+    maxima met, best first. A restricted fit has ``cov_slopes``: the changes in beta's covariance
+    for a standard error of each combination of the other parameters.
     """
 
     params: Array
@@ -41,6 +44,8 @@ class Estimate:
     route: str
     check: str
     warnings: list[Notice]
+    cov_slopes: Array | None = None
+    horizon: int | None = None  # for which beta was chosen, if not by the likelihood
 
 
 @serial_blas()
@@ -52,17 +57,25 @@ def maximize(
     maxiter: int | None = None,
     search: bool = True,
     workers: Workers = SERIAL,
+    reml: bool = False,
 ) -> Estimate:
     """Find the global maximum or, without ``search``, the one uphill of ``start``."""
     maxiter = 500 if maxiter is None else whole_number(maxiter, "maxiter", high=10**9)
-    r, layout = Restriction(problem, fixed, workers), problem.layout
-    point = None if start is None else r.point(layout.split(layout.checked(start)).theta)
-    found = find_modes(r, point, search, maxiter)
-    peak, modes, route, check = _confirm(r, found, maxiter)
+    if reml:
+        require_restricted(problem)
+    r, layout = Restriction(problem, fixed, workers, reml), problem.layout
+    start = None if start is None else layout.checked(start)
+    point = None if start is None else r.point(layout.split(start).theta)
+    found = find_modes(r.steady, point, search, maxiter)
+    if problem.law.is_steady:
+        top = _of_gram(r, found, maxiter)
+    else:
+        top = _of_rows(r, found, start, search, maxiter)
 
+    peak = top.peak
     cov, _ = peak.covariance("oim")
-    doubts = doubts_about(peak, cov, found.memory_gain)
-    converged = peak.distance < NOT_CONVERGED or (bool(doubts) and modes[0].converged)
+    doubts = doubts_about(peak, cov, top.memory_gain, top.arch_gain)
+    converged = peak.distance < NOT_CONVERGED or (bool(doubts) and top.converged)
     if cov_type == "none":
         cov[:] = np.nan
     elif cov_type != "oim":
@@ -77,10 +90,28 @@ def maximize(
     cov[~r.free] = cov[:, ~r.free] = np.nan
     notices = [*_withhold(cov, doubts, layout.names), *few_rows(r, peak.params)]
 
-    rivals = [r.profile(mode.point)[1:] for mode in modes[1:]]
-    rivals = sorted((each for each in rivals if np.isfinite(each[1])), key=lambda each: -each[1])
+    rivals = sorted(
+        (each for each in top.rivals if np.isfinite(each[1])), key=lambda each: -each[1]
+    )
     params, llf = map(np.array, zip((peak.params, peak.llf), *rivals, strict=True))
-    return Estimate(peak.params, cov, peak.llf, converged, params, llf, route, check, notices)
+    slopes = peak.covariance_slopes() if reml else None
+    return Estimate(
+        peak.params, cov, peak.llf, converged, params, llf, top.route, top.check, notices, slopes
+    )
+
+
+def require_restricted(problem: Problem) -> None:
+    """Refuse a model that has no restricted likelihood."""
+    if not problem.is_exact:
+        raise ValueError(
+            f"reml=True needs the exact likelihood, not likelihood={problem.likelihood!r}. Use "
+            "likelihood='auto'."
+        )
+    if not problem.law.is_steady:
+        raise ValueError(
+            "reml=True needs normal innovations of constant variance, so it excludes variance=, "
+            "garch= and distribution='t'. Use fit_mcmc, which also integrates the regression out."
+        )
 
 
 @serial_blas()
@@ -102,12 +133,45 @@ def at_params(problem: Problem, params: ArrayLike, cov_type: str = "oim") -> Est
     return Estimate(at.params, cov, llf, True, modes, heights, route, check, notices)
 
 
+class _Top(NamedTuple):
+    """The best maximum, the others' parameters and heights, and how it was reached."""
+
+    peak: Peak
+    converged: bool
+    rivals: list[tuple[Array, float]]
+    route: str
+    check: str
+    memory_gain: float
+    arch_gain: float = np.inf
+
+
+def _of_gram(r: Restriction, found: Search, maxiter: int) -> _Top:
+    peak, modes, route, check = _confirm(r, found, maxiter)
+    rivals = [r.profile(mode.point)[1:] for mode in modes[1:]]
+    return _Top(peak, modes[0].converged, rivals, route, check, found.memory_gain)
+
+
+def _of_rows(
+    r: Restriction, found: Search, start: Array | None, search: bool, maxiter: int
+) -> _Top:
+    summits = find_summits(r, found, start, search, maxiter)
+    best, *others = summits.found
+    r.workers.stage("Standard errors")
+    peak = Peak(r, best.point, Joint(r, maxiter).along(best.values), best.values)
+    rivals = [(r.params(each.values), each.height + r.objective.shift) for each in others]
+    check = (
+        "The search began at the normal likelihood's modes, and climbed on with no approximation."
+    )
+    gains = summits.memory_gain, summits.arch_gain
+    return _Top(peak, best.converged, rivals, r.likelihood.title, check, *gains)
+
+
 def _confirm(r: Restriction, found: Search, maxiter: int) -> tuple[Peak, list[Mode], str, str]:
     """Check the best mode against the likelihood itself, and climb on from it if need be."""
     likelihood, modes = r.likelihood, found.modes
     title = likelihood.title
     if not found.stand_in:
-        peak = Peak(r, modes[0].point, found.surface)
+        peak = Peak(r, modes[0].point, found.surface.values)
         if r.problem.is_exact:
             return peak, modes, title, "No approximation was used, so none needed checking."
         return (
@@ -133,5 +197,6 @@ def _withhold(cov: Array, doubts: list[Doubt], names: list[str]) -> list[Notice]
     for kind, message, own in doubts:
         cov[np.isin(names, own)] = cov[:, np.isin(names, own)] = np.nan
         listed = "any parameter" if own == names else ", ".join(own)
-        notices.append(doubt(kind, f"{message} No standard error is given for {listed}."))
+        remedy = "; use conf_int(method='profile')" * (kind not in ("not-converged", "sandwich"))
+        notices.append(doubt(kind, f"{message} No standard error is given for {listed}{remedy}."))
     return notices

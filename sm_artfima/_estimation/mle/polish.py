@@ -33,30 +33,30 @@ def polish(r: Restriction, found: Search, maxiter: int) -> Polished:
     modes = [Mode(found.modes[i].point, heights[i], found.modes[i].converged) for i in order]
     margin = min((6 if found.stand_in == SKETCH else 3) + 2 * error, 30)
     n_close = min(MOST_POLISHED, int((heights > heights.max() - margin).sum()))
-    true = Climber(r, r.surface(r.objective.quick()), maxiter)
+    true = Climber(r, r.surface(r.gram.quick()), maxiter)
 
     def climbed(mode: Mode) -> Mode:
-        guess = covariance_guess(found.surface.values, mode.point, r.objective.count, widest=2.0)
-        return true(mode.point, max(FINE, 1e-11 * r.objective.count), guess)
+        guess = covariance_guess(found.surface.values, mode.point, r.gram.count, widest=2.0)
+        return true(mode.point, max(FINE, 1e-11 * r.gram.count), guess)
 
     start, trials = modes[0], [_newton(r, found, mode, maxiter) for mode in modes[:n_close]]
     close = r.workers.map(lambda trial: trial[0] if trial[2] else climbed(trial[0]), trials)
     modes = [*close, *modes[n_close:]]
     modes = distinct(true.surface, modes) if n_close > 1 else modes
     r.workers.stage("Standard errors")
-    peak = Peak(r, modes[0].point, found.surface)
+    peak = Peak(r, modes[0].point, found.surface.values)
     by_newton = any(modes[0] is mode for mode, _, done in trials if done)
-    if by_newton and (peak.distance >= CLOSE_ENOUGH or peak.loose.any()):
+    if by_newton and (peak.distance >= CLOSE_ENOUGH or peak.loose[: r.dim].any()):
         modes[0] = climbed(modes[0])
-        peak = Peak(r, modes[0].point, found.surface)
+        peak = Peak(r, modes[0].point, found.surface.values)
     if not by_newton and peak.distance >= CLOSE_ENOUGH:  # The stand-in may give no scale here.
-        peak = Peak(r, modes[0].point, true.surface)
+        peak = Peak(r, modes[0].point, true.surface.values)
     missed = trials[0][1] if modes[0] is not start else peak.distance
     return Polished(peak, modes, missed, modes[0] is not start)
 
 
 def _height(r: Restriction, point: Array) -> float:
-    return r.objective.weight * r.objective.profile(r.thetas(point), r.log_sigma2)[1]
+    return r.gram.weight * r.gram.profile(r.thetas(point), r.log_sigma2)[1]
 
 
 def _newton(r: Restriction, found: Search, mode: Mode, maxiter: int) -> tuple[Mode, float, bool]:
@@ -65,7 +65,7 @@ def _newton(r: Restriction, found: Search, mode: Mode, maxiter: int) -> tuple[Mo
     Return the last mode, the length of the first step in standard errors, and whether it is the
     maximum. The points of the last slope serve the Hessian too.
     """
-    objective, n, cheap = r.objective, r.dim, found.surface.values
+    objective, n, cheap = r.gram, r.dim, found.surface.values
     inverse = covariance_guess(cheap, mode.point, objective.count, widest=2.0)
     lengths, previous = [], None
     for _ in range(NEWTON_STEPS if mode.height > -np.inf else 0):

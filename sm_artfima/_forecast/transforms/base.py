@@ -19,6 +19,11 @@ class Transform:
         """Whether the inverse of a normal variable has a mean."""
         return True
 
+    @property
+    def growth(self) -> float:
+        """The power of its argument like which `inverse` grows."""
+        return 1.0
+
     def written(self, name: str) -> str:
         """Write the transform of a variable."""
         return name
@@ -63,6 +68,15 @@ class Units:
     def is_linear(self) -> bool:
         """Whether a normal distribution stays normal."""
         return type(self.transform) is Transform
+
+    def then(self, units: "Units") -> "Units":
+        """Return the units of a remainder's forecast, once its seasons are added back."""
+        if not self.is_linear:
+            raise ValueError(
+                "This forecast has been carried back through a transform already. With seasonal "
+                "adjustment, give the power to SeasonalAdjustment(boxcox=), and no transform=."
+            )
+        return units
 
     def to_modelled(self, values: Array) -> Array:
         """Convert from the data's units."""

@@ -22,6 +22,11 @@ class BoxCox(Transform):
         """Under a negative power, a normal variable's upper tail is the image of infinity."""
         return self.power >= 0
 
+    @property
+    def growth(self) -> float:
+        """An exponential outgrows every power."""
+        return 1 / self.power if self.power > 0 else np.inf
+
     def written(self, name: str) -> str:
         """Write the transform of a variable."""
         return f"boxcox({name}, {self.power:g})" if self.power else f"log({name})"

@@ -1,4 +1,5 @@
-// The autocovariance of the process itself, written out. See "The border" in docs/numerics.md.
+// The autocovariance of the process, without observation noise, written out.
+// See "The border" in docs/numerics.md.
 #pragma once
 
 #include "state.hpp"

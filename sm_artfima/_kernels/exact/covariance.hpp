@@ -1,10 +1,9 @@
 // The coefficients that the filter consumes, assembled from the terms of a process.
 //
-// Up to `standardise`, they are covariances, so those of an independent process can be added to them.
 // See "From terms to coefficients" in docs/numerics.md.
 #pragma once
 
-#include "border.hpp"
+#include "noise.hpp"
 
 namespace sma {
 
@@ -17,8 +16,9 @@ struct Covariance {
 
 // There are no coefficients if, in this arithmetic, the process is not stationary.
 template <class Real>
-std::optional<Covariance<Real>> covariance_of(const Terms<Real>& terms) {
-    Sequences<Real> space(terms.components.rate, terms.ar, int(terms.ma.size()) - 1);
+std::optional<Covariance<Real>> covariance_of(const Terms<Real>& terms, const Noise<Real>* noise = nullptr) {
+    const int ma_degree = std::max(int(terms.ma.size()) - 1, noise ? noise->reach(int(terms.ar.size()) - 1) : 0);
+    Sequences<Real> space(terms.components.rate, terms.ar, ma_degree);
     auto w = autocovariance_of(terms, space, terms.differenced);
     if (!w) return {};
     std::vector<std::vector<Real>*> sequences{&w->gamma};
@@ -32,6 +32,7 @@ std::optional<Covariance<Real>> covariance_of(const Terms<Real>& terms) {
         for (auto& x : border.cross) sequences.push_back(&x);
         sequences.push_back(&border.level_cross);
     }
+    if (noise) noise->add_to(space, *w, border);
     space.merge_slow(terms.components.first_slow, terms.leak, sequences);
 
     if (!border.standardise()) return {};

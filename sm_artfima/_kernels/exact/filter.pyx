@@ -66,10 +66,20 @@ cdef class ExactKernel(Kernel):
         return ExactKernel(self.lags, self.series, self.difference, self.count, self.careful)
 
     cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
-        cdef State state
-        cdef Rows rows = rows_at(&self.series[0, 0], self.series.shape[1])
         cdef Outputs out
         out.moments = moments
+        return self.filter(theta, &self.series[0, 0], out)
+
+    cdef bint whiten(
+        self, const double* theta, const double* series, double* errors, double* variances
+    ) noexcept nogil:
+        cdef Outputs out
+        out.values, out.variances = errors, variances
+        return self.filter(theta, series, out)
+
+    cdef bint filter(self, const double* theta, const double* series, Outputs out) noexcept nogil:
+        cdef State state
+        cdef Rows rows = rows_at(series, self.series.shape[1])
         return state.start(
             self.lags.structure, theta, &self.difference[0], self.difference.shape[0] - 1,
             self.n_series, NULL, rows.n + 1, self.careful,

@@ -77,7 +77,9 @@ class State {
     bool build(std::optional<Filter<Real>>& filter, const Structure& structure, const double* theta,
                const Taps<double>& difference, std::vector<double>& levels) {
         const auto terms = terms_of<Real>(structure, theta, double(reach));
-        const auto cov = terms ? covariance_of(*terms) : std::nullopt;
+        if (!terms || !(structure.noise(theta) >= 0)) return false;
+        const Noise<Real> noise(structure, theta, *terms);
+        const auto cov = covariance_of(*terms, &noise);
         if (!cov) return false;
         amplification = amplification_of(structure, theta, *terms, *cov, double(reach));
         if (!suffices<Real>(amplification.start) || (tolerance == QUICK && amplification.steady > QUICK_LIMIT))

@@ -37,7 +37,7 @@ cdef class Chain:
     cdef vector[double] x, trial
 
     def __init__(self, LogPosterior surface, start, int width):
-        self.surface, self.n, self.width = surface, surface.dim, width
+        self.surface, self.n, self.width = surface, surface.dim, width + surface.n_shaken
         self.x = self.trial = start
         self.height = surface.values(np.array([start], dtype=float))[0]
         if self.height == -INFINITY:
@@ -74,13 +74,15 @@ cdef class Chain:
         if normals.shape[1] != thin * self.width + self.surface.n_beta:
             raise ValueError("The normal deviates have the wrong shape.")
         points = np.zeros((n_draws, self.n + 1))
-        records = np.zeros((n_draws, self.surface.chart.dim + self.surface.n_beta + 2))
+        size = self.surface.chart.dim + self.surface.n_shape + self.surface.n_beta + 2
+        records = np.zeros((n_draws, size))
         cdef double[:, ::1] x = points, out = records
         with nogil:
             for i in range(n_draws):
                 for j in range(thin):
                     if self.stop:
                         break
+                    self.surface.shake(&normals[i, (j + 1) * self.width - self.surface.n_shaken])
                     self.iterate(&normals[i, j * self.width])
                 memcpy(&x[i, 0], self.x.data(), self.n * sizeof(double))
                 x[i, self.n] = self.height

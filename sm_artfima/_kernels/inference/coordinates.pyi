@@ -11,6 +11,7 @@ class Kind(IntEnum):
     D = 2
     BOUNDED_D = 3
     LAMBDA = 4
+    NOISE = 5
 
 class Chart:
     lags: Lags

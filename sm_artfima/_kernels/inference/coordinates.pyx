@@ -1,8 +1,9 @@
 """Maps from unconstrained coordinates to the parameters of the error process.
 
 There are three scales. *Theta* is what the likelihoods take. The *prior scale* has partial
-autocorrelations, d (or artanh 2d under long memory) and log lambda, for the free parameters
-only. *Unconstrained* coordinates stretch the partial autocorrelations over the whole line.
+autocorrelations, d (or artanh 2d under long memory), log lambda and the log ratio of any noise, for
+the free parameters only. *Unconstrained* coordinates stretch the partial autocorrelations over the
+whole line.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ cpdef enum Kind:
     D = 2
     BOUNDED_D = 3
     LAMBDA = 4
+    NOISE = 5        # the log ratio of the observation noise's variance to the innovations'
 
 
 cdef class Chart:
@@ -61,7 +63,7 @@ cdef class Chart:
             theta[j], scratch[j] = p[i], self.kind[i]
             if self.kind[i] == BOUNDED_D:
                 theta[j] = tanh(p[i]) / 2
-            elif self.kind[i] == LAMBDA:
+            elif self.kind[i] == LAMBDA or self.kind[i] == NOISE:
                 theta[j] = exp(p[i])
             if not isfinite(theta[j]) or (self.kind[i] == PARTIAL and fabs(p[i]) >= 1):
                 return False

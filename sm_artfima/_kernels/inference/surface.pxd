@@ -24,7 +24,7 @@ cdef class Profile(Surface):
 
 cdef class LogPosterior(Profile):
     cdef object arguments
-    cdef readonly int n_beta
+    cdef readonly int n_beta, n_shape, n_shaken
     cdef int form
     cdef double log_sigma2
     cdef const double[:, ::1] scalar_priors, tables
@@ -32,5 +32,10 @@ cdef class LogPosterior(Profile):
     cdef vector[double] kept
 
     cdef double log_prior(self, int i, double x) noexcept nogil
+    cdef double locate(self, const double* u) noexcept nogil
+    cdef void shake(self, const double* normals) noexcept nogil
     cdef void keep(self) noexcept nogil
     cdef void report(self, const double* u, const double* normals, double* out) noexcept nogil
+
+
+cdef double quadratic(const double* packed, const double* beta, int m) noexcept nogil

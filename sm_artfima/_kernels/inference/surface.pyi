@@ -25,6 +25,7 @@ def profile(
 
 class LogPosterior(Profile):
     n_beta: int
+    n_shape: int
     def __init__(
         self,
         kernel: Kernel,

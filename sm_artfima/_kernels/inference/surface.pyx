@@ -5,14 +5,14 @@ import numpy as np
 from libc.math cimport INFINITY, M_PI, NAN, asinh, exp, isnan, log, sqrt
 from libc.string cimport memcpy
 
-from sm_artfima._kernels.base cimport Kernel, cholesky
+from sm_artfima._kernels.base cimport Kernel, back_substitute, cholesky
 from sm_artfima._kernels.inference.coordinates cimport Chart
 
 
 cpdef enum Form:
     MARGINAL = 0  # over unconstrained coordinates, with beta integrated out
     PEAK = 1      # the same coordinates; the density on the prior scale at the best beta
-    JOINT = 2     # over the prior scale, log sigma2 and beta
+    JOINT = 2     # over the prior scale, log sigma2, the law's shape and beta
 
 
 cdef class Surface:
@@ -112,12 +112,10 @@ cdef inline double gaussian(
 
 cdef void solve(const double* factor, const double* normals, int m, double* beta) noexcept nogil:
     """Beta's best value, moved by ``normals`` standard errors, from the Gram matrix's factor."""
-    cdef int i, j
-    for i in range(m - 1, -1, -1):
+    cdef int i
+    for i in range(m):
         beta[i] = factor[m * (m + 1) // 2 + i] + normals[i]
-        for j in range(i + 1, m):
-            beta[i] -= factor[j * (j + 1) // 2 + i] * beta[j]
-        beta[i] /= factor[i * (i + 3) // 2]
+    back_substitute(factor, beta, m)
 
 
 cdef class LogPosterior(Profile):
@@ -157,9 +155,10 @@ cdef class LogPosterior(Profile):
         cell = <int> z
         return (cell + 1 - z) * self.tables[row, cell] + (z - cell) * self.tables[row, cell + 1]
 
-    cdef double value(self, const double* u) noexcept nogil:
+    cdef double locate(self, const double* u) noexcept nogil:
+        """Put the chart's part of a point into ``p``, and return its log prior."""
         cdef int i, n = self.chart.dim
-        cdef double total = 0, scale, count = self.kernel.count
+        cdef double total = 0
         if self.form == JOINT:
             for i in range(n):
                 self.p[i] = u[i]
@@ -169,6 +168,14 @@ cdef class LogPosterior(Profile):
                 total = 0
         for i in range(n):
             total += self.log_prior(i, self.p[i])
+        return total
+
+    cdef void shake(self, const double* normals) noexcept nogil:
+        """Take ``n_shaken`` deviates before each proposal, if the value is a random estimate."""
+
+    cdef double value(self, const double* u) noexcept nogil:
+        cdef int i, n = self.chart.dim
+        cdef double total = self.locate(u), scale, count = self.kernel.count
         if not total > -INFINITY or not self.load():
             return -INFINITY
 
@@ -220,7 +227,7 @@ cdef class LogPosterior(Profile):
         """The record of one point, as a chain writes it; zero ``normals`` give beta's mean."""
         if u.shape[0] != self.dim or normals.shape[0] != self.n_beta:
             raise ValueError("The point or the normal deviates have the wrong length.")
-        result = np.full(self.chart.dim + self.n_beta + 2, np.nan)
+        result = np.full(self.chart.dim + self.n_shape + self.n_beta + 2, np.nan)
         cdef double[::1] out = result
         if self.value(&u[0]) > -INFINITY:
             self.keep()

@@ -1,1 +1,1 @@
-"""The laws of the innovations, one file each: a part of the model, and its objective."""
+"""The objectives: a Gram matrix under a steady law of innovations, and otherwise a sum of rows."""

@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._kernels.inference.coordinates import Chart
-from sm_artfima._kernels.inference.surface import Form, LogPosterior, Surface
+from sm_artfima._kernels.inference.surface import Form, LogPosterior
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.derivatives import Stencil
-from sm_artfima._process.layout import Innovations, Values
+from sm_artfima._process.layout import Values
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
-
-
-class Law(Innovations, Protocol):
-    """Innovations that can be fitted."""
-
-    def objective(self, likelihood: Likelihood) -> Objective:
-        """Return the log-likelihood under this law."""
 
 
 class PriorTables(NamedTuple):
@@ -30,60 +23,35 @@ class PriorTables(NamedTuple):
     scalars: Array
     tables: Array
     beta: Array
+    law: tuple[Array, ...] = ()  # the last fields of ``rows.Sampled``
 
 
 class Objective(ABC):
     """The log-likelihood of a working regression, however it is summed.
 
     Its `Values` are working ones, and their beta lacks a constant that the likelihood ignores.
-    ``log_sigma2`` is NaN unless sigma2 is fixed. Derivatives are in (beta, a stencil's coordinates,
-    sigma2), given theta at each of the stencil's points.
-
-    Where the innovations are normal, a Gram matrix serves every beta and sigma2. Under another law
-    an objective sums `Innovations.log_density` over `one_step_errors`, which are linear in beta.
+    ``log_sigma2`` is NaN unless sigma2 is fixed. Derivatives are in beta, a stencil's coordinates
+    and the *law's coordinates*, given theta at each of the stencil's points.
     """
 
-    def __init__(self, law: Law, likelihood: Likelihood, workers: Workers = SERIAL) -> None:
+    def __init__(self, likelihood: Likelihood, workers: Workers = SERIAL) -> None:
         self.workers = workers
-        self.law, self.likelihood, self.regression = law, likelihood, likelihood.regression
+        self.likelihood, self.regression = likelihood, likelihood.regression
         self.count, self.weight = likelihood.count, likelihood.weight
 
     @property
     def shift(self) -> float:
         """What to add to a working log-likelihood to put it in the data's units."""
-        return self.count * float(self.regression.log_slope - np.log(self.regression.unit))
-
-    @abstractmethod
-    def for_fit(self, workers: Workers) -> Objective:
-        """Return the objective for one fit: on its threads, and free to remember its work."""
-
-    @abstractmethod
-    def of_residual(self, beta: Array) -> Objective:
-        """Return the objective of the residual at ``beta``, which has no regressors."""
+        regression = self.regression
+        return self.likelihood.count * float(regression.log_slope - np.log(regression.unit))
 
     def quick(self) -> Objective:
         """Return the objective, accurate enough to search or sample."""
         return self
 
-    def stand_in(self, theta: Array | None) -> Objective | None:
-        """Return a much cheaper approximation, at its best near ``theta``, if one is worthwhile."""
-        return None
-
-    def sketch(self, theta: Array | None) -> Objective | None:
-        """Return a rougher approximation, if that is much cheaper again."""
-        return None
-
     @abstractmethod
     def loglike(self, values: Values) -> Array:
         """Return the log-likelihood at each row of theta; NaN where it cannot be evaluated."""
-
-    @abstractmethod
-    def profile(self, theta: Array, log_sigma2: float) -> tuple[Values, float]:
-        """Return the best values at ``theta``, and their log-likelihood or NaN."""
-
-    @abstractmethod
-    def surface(self, chart: Chart, log_sigma2: float) -> Surface:
-        """Return that log-likelihood over a chart's coordinates, compiled for climbing."""
 
     @abstractmethod
     def log_posterior(
@@ -102,6 +70,23 @@ class Objective(ABC):
     @abstractmethod
     def row_scores(self, values: Values, stencil: Stencil, thetas: Array) -> Array:
         """Return the gradient of each row's exact log density."""
+
+    @abstractmethod
+    def in_law(self, values: Values) -> Array:
+        """Return the derivatives of the shape and sigma2 (rows) in the law's coordinates."""
+
+    @abstractmethod
+    def held(self, values: Values) -> np.ndarray:
+        """Mark the law's coordinates that a bound holds, or that are profiled out."""
+
+    def extrapolated_slope(self, values: Values, stencil: Stencil) -> Array:
+        """Return the derivatives in theta's own values, by Richardson's extrapolation."""
+        spec, count = self.regression.spec, 2 * len(stencil.steps) + 1
+        wide, narrow = (
+            each.slope(self.loglike(values._replace(theta=spec.theta(each.points[:count]))))
+            for each in (stencil, Stencil(stencil.points[0], stencil.steps / 2))
+        )
+        return 4 / 3 * narrow - wide / 3
 
     def with_constant(self, beta: Array) -> Array:
         """Put back a constant that the likelihood ignores: the mean residual, a working zero."""

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.base import Kernel, NoiseUnitKernel, RestrictedKernel
 from sm_artfima._kernels.inference.coordinates import Chart
 from sm_artfima._kernels.inference.surface import Form, LogPosterior, Profile, Surface, profile
 from sm_artfima._kernels.spectral.whittle import WhittleKernel
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.derivatives import Stencil
-from sm_artfima._likelihood.innovations.base import Law, Objective, PriorTables
+from sm_artfima._likelihood.innovations.base import Objective, PriorTables
 from sm_artfima._likelihood.moments import log_likelihood, sum_of_squares, unpack
+from sm_artfima._process.law import log_density
 from sm_artfima._process.layout import Values
-from sm_artfima._process.parts import WIDE, Coordinate
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
@@ -22,82 +24,91 @@ FEW_SERIES, MANY_SERIES, LONG = 3, 16, 1000
 REMEMBERED = 2_000_000  # numbers
 
 
-class Normal:
-    """The part that has sigma2."""
+@dataclass(frozen=True)
+class Variant:
+    """What becomes of a likelihood's kernels.
 
-    names = ("sigma2",)
-    start = (1.0,)
+    If ``restricted``, beta is integrated out of the likelihood, and is then its generalised
+    least-squares estimate. If ``by_noise``, the objective's sigma2 is the variance of the
+    observation noise, which can so be held while that of the innovations is free.
+    """
 
-    def coordinates(self, values: Array) -> list[Coordinate]:
-        """Return log sigma2, which the search profiles out."""
-        return [Coordinate("log_sigma2", WIDE, positive=True)]
+    restricted: bool = False
+    by_noise: bool = False
 
-    def validate(self, values: Array) -> None:
-        """Refuse a variance that is not positive."""
-        if values[0] <= 0:
-            raise ValueError(f"sigma2 is {values[0]}; it must be positive.")
+    def __call__(self, kernel: Kernel) -> Kernel:
+        """Return the kernel of this variant."""
+        kernel = NoiseUnitKernel(kernel) if self.by_noise else kernel
+        return RestrictedKernel(kernel) if self.restricted else kernel
 
-    def log_density(self, errors: Array, variances: Array, values: Values) -> Array:
-        """Return the log density of one-step errors, given their variances at unit sigma2."""
-        variances = values.sigma2 * variances
-        return -0.5 * (np.log(2 * np.pi * variances) + errors**2 / variances)
 
-    def from_normals(self, normals: Array, values: Values) -> Array:
-        """Scale standard normal deviates."""
-        return np.sqrt(values.sigma2) * normals
-
-    def describe(self, values: Values) -> str:
-        """Write the law down."""
-        return f"N(0, {values.sigma2:.4g})"
-
-    def objective(self, likelihood: Likelihood) -> Objective:
-        """Return the likelihood itself, to full accuracy."""
-        return Gram(self, likelihood, likelihood.kernel())
+PLAIN = Variant()
 
 
 class Gram(Objective):
-    """The objective that one of a likelihood's kernels gives."""
+    """The objective that one of a likelihood's kernels gives. The law's coordinate is sigma2."""
 
     def __init__(
-        self, law: Law, likelihood: Likelihood, kernel: Kernel, workers: Workers = SERIAL
+        self,
+        likelihood: Likelihood,
+        kernel: Kernel | None = None,
+        workers: Workers = SERIAL,
+        variant: Variant = PLAIN,
     ) -> None:
-        super().__init__(law, likelihood, workers)
-        self.kernel = kernel
+        super().__init__(likelihood, workers)
+        self.variant, self.kernel = variant, kernel or variant(likelihood.kernel())
+        self.count = int(self.kernel.count)
         self._known: dict[bytes, Array] | None = None
         self._residuals: dict[bytes, Gram] = {}
 
-    def for_fit(self, workers: Workers) -> Gram:
-        """Return the objective on these threads, remembering its latest moments."""
-        new = Gram(self.law, self.likelihood, self.kernel, workers)
+    @classmethod
+    def for_fit(cls, likelihood: Likelihood, workers: Workers, variant: Variant = PLAIN) -> Gram:
+        """Return the objective of one fit: on its threads, and remembering its latest moments."""
+        new = cls(likelihood, None, workers, variant)
         new._known = {}
         return new
 
+    @property
+    def shift(self) -> float:
+        """What to add to a working log-likelihood to put it in the data's units."""
+        if not self.variant.restricted:
+            return super().shift
+        return super().shift + float(np.linalg.slogdet(self.regression.matrix)[1])
+
     def of_residual(self, beta: Array) -> Gram:
-        """Return the objective of the residual."""
+        """Return the objective of the residual at ``beta``, which has no regressors."""
         if (known := self._residuals.get(beta.tobytes())) is None:
             regression = self.regression.residual_only(self.with_constant(beta))
             likelihood = type(self.likelihood)(regression, self.likelihood.taper)
-            known = Gram(self.law, likelihood, likelihood.kernel()).for_fit(self.workers)
+            known = Gram.for_fit(likelihood, self.workers, self.variant)
             self._residuals = {} if self._known is None else {beta.tobytes(): known}
         return known
 
     def through(self, kernel: Kernel) -> Gram:
-        """Return the objective of another kernel of the same series."""
-        return Gram(self.law, self.likelihood, kernel, self.workers)
+        """Return the objective of another of the likelihood's kernels."""
+        return Gram(self.likelihood, self.variant(kernel), self.workers, self.variant)
 
     def quick(self) -> Gram:
         """Return the objective, accurate enough to search or sample."""
         return self.through(self.likelihood.quick_kernel())
 
     def stand_in(self, theta: Array | None) -> Gram | None:
-        """Return the likelihood's stand-in, if it has one."""
+        """Return a much cheaper approximation, at its best near ``theta``, if one is worthwhile."""
         kernel = self.likelihood.stand_in(theta, self.workers)
         return None if kernel is None else self.through(kernel)
 
     def sketch(self, theta: Array | None) -> Gram | None:
-        """Return the likelihood's sketch, if it has one."""
+        """Return a rougher approximation, if that is much cheaper again."""
         kernel = self.likelihood.sketch(theta, self.workers)
         return None if kernel is None else self.through(kernel)
+
+    def in_law(self, values: Values) -> Array:
+        """Return one."""
+        return np.ones((1, 1))
+
+    def held(self, values: Values) -> np.ndarray:
+        """Mark sigma2, which is profiled out."""
+        return np.ones(1, dtype=bool)
 
     def moments(self, thetas: Array) -> Array:
         """Return the moments at each row."""
@@ -118,16 +129,17 @@ class Gram(Objective):
         return log_likelihood(self.moments(values.theta), self.count, values.beta, values.sigma2)
 
     def _has_many(self, series: int) -> bool:
-        return self.kernel.n_series > series and self.regression.length > LONG
+        is_large = self.kernel.n_series > series and self.regression.length > LONG
+        return is_large and not self.variant.restricted  # whose determinant needs every series
 
     def profile(self, theta: Array, log_sigma2: float) -> tuple[Values, float]:
-        """Return the generalised least-squares fit at ``theta``."""
+        """Return the generalised least-squares fit at ``theta``, and its log-likelihood or NaN."""
         moments = self.moments(theta[None])[0]
         beta, log_sigma2, llf = profile(moments, self.kernel.n_series, self.count, log_sigma2)
         return Values(beta, theta, np.exp(log_sigma2)), llf
 
     def surface(self, chart: Chart, log_sigma2: float) -> Surface:
-        """Return the profile log-likelihood."""
+        """Return that log-likelihood over a chart's coordinates, compiled for climbing."""
         return Profile(self.kernel.copy(), chart, log_sigma2, self.weight)
 
     def log_posterior(
@@ -135,24 +147,18 @@ class Gram(Objective):
     ) -> LogPosterior:
         """Return the log posterior, from which beta can be integrated out."""
         return LogPosterior(
-            self.kernel.copy(), chart, log_sigma2, power * self.weight, *priors, form
+            self.kernel.copy(), chart, log_sigma2, power * self.weight, *priors[:3], form
         )
 
     def score(self, values: Values, stencil: Stencil) -> Array:
         """Return the gradient: analytic for Whittle's sum, and otherwise extrapolated in theta."""
         beta, theta, sigma2, _ = values
-        spec, n = self.regression.spec, len(stencil.steps)
+        spec = self.regression.spec
         linear = self._linear_scores(self.moments(theta[None])[0], values)
         if isinstance(kernel := self.kernel.copy(), WhittleKernel):
-            slope = kernel.gradient(theta, np.r_[-beta, 1.0] / np.sqrt(sigma2))[:n]
-        else:  # Richardson's extrapolation of two central differences
-            wide, narrow = (
-                each.slope(
-                    self.loglike(values._replace(theta=spec.theta(each.points[: 2 * n + 1])))
-                )
-                for each in (stencil, Stencil(stencil.points[0], stencil.steps / 2))
-            )
-            slope = 4 / 3 * narrow - wide / 3
+            slope = kernel.gradient(theta, np.r_[-beta, 1.0] / np.sqrt(sigma2))[spec.places]
+        else:
+            slope = self.extrapolated_slope(values, stencil)
         return np.r_[linear[:-1], slope, linear[-1]]
 
     def derivatives(self, values: Values, stencil: Stencil, thetas: Array) -> tuple[Array, Array]:
@@ -182,12 +188,18 @@ class Gram(Objective):
         densities = np.zeros((2 * n + 1, len(variances)))
         for i in range(1, 2 * n + 1):
             (own,), spread, _ = self.one_step_errors(thetas[i], residual)
-            densities[i] = self.law.log_density(own, spread, values)
+            densities[i] = log_density(own, sigma2 * spread)
         in_beta = errors[:-1] * errors[-1] / (sigma2 * variances)
         in_sigma2 = (errors[-1] ** 2 / (sigma2 * variances) - 1) / (2 * sigma2)
         scores = np.zeros((len(used), len(values.beta) + n + 1))
         scores[used] = np.vstack([in_beta, stencil.slope(densities), in_sigma2]).T
         return scores
+
+    def one_step_errors(self, theta: Array, series: Array) -> tuple[Array, Array, np.ndarray]:
+        """Return the errors, their variances at unit sigma2, and the rows that have any."""
+        errors, variances, used = super().one_step_errors(theta, series)
+        ratio = theta[self.regression.spec.at_noise] if self.variant.by_noise else 1.0
+        return errors, variances / ratio, used
 
     def _linear_scores(self, moments: Array, values: Values) -> Array:
         """Return the derivatives in beta and sigma2, along the last axis."""

@@ -39,7 +39,7 @@ def binned_kernel(
     at_panels = min(size, NODES_A_POLE * max(periods, default=1) // 2)
     if at_panels < GAIN * 300:  # No season has fewer bins.
         return None
-    theta = _damped(spec, circle)
+    theta = damped(spec, circle)
     k = np.arange(size)
     angles = {s: np.abs((k * s + size - 1) % circle.length - size + 1) for s in {1, *periods}}
     keys = np.zeros(size, dtype=np.int64)
@@ -71,7 +71,7 @@ def binned_kernel(
     return BinnedKernel(spec.lags, grid, weights, offset, count, circle.floor)
 
 
-def _damped(spec: ErrorSpec, circle: Circle) -> Array:
+def damped(spec: ErrorSpec, circle: Circle) -> Array:
     """Return the anchor with its roots kept off the unit circle, or white noise."""
     theta = spec.theta(np.zeros(len(spec.names))) if circle.anchor is None else circle.anchor.copy()
     for factor in spec.factors:

@@ -5,10 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, signal
 
-from sm_artfima._kernels.base import CallbackKernel, Kernel
-from sm_artfima._kernels.exact import filter as exact
-from sm_artfima._likelihood.moments import pack
+from sm_artfima._kernels.base import Kernel
 from sm_artfima._likelihood.spectral.whittle import Whittle
+from sm_artfima._process.process import observed_acov
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
@@ -29,9 +28,7 @@ class Debiased(Whittle):
 
     def kernel(self) -> Kernel:
         """Return the sum, which takes one FFT of the autocovariance."""
-        return CallbackKernel(
-            self.regression.spec.lags, len(self.grid.dft) // 2, self.count, self._moments
-        )
+        return self.kernel_of(self._expected)
 
     def quick_kernel(self) -> Kernel:
         """Return the same; there is no shorter way."""
@@ -41,14 +38,10 @@ class Debiased(Whittle):
         """Return the plain Whittle likelihood of a long series."""
         return self.whittle_kernel(self.panels) if self.regression.length > SHORT_SERIES else None
 
-    def _moments(self, theta: Array) -> Array | None:
-        grid = self.grid
-        acov = exact.autocovariance(self.regression.spec.lags, theta, self.regression.length)
+    def _expected(self, theta: Array) -> Array | None:
+        acov = observed_acov(self.regression.spec, theta, self.regression.length)
         if acov is None:
             return None
-        expected = 2 * fft.rfft(acov * self._lag_window)[1 : grid.size + 1].real - acov[0]
+        expected = 2 * fft.rfft(acov * self._lag_window)[1 : self.grid.size + 1].real - acov[0]
         # An enormous variance cancels in that transform and leaves only rounding error.
-        if not expected.min() > 1e-11 * acov[0] * np.sqrt(len(acov)):
-            return None
-        scaled = (grid.dft[:, : grid.size] / np.sqrt(expected)).reshape(-1, 2 * grid.size)
-        return pack(2 * np.log(expected).sum(), scaled @ scaled.T)
+        return expected if expected.min() > 1e-11 * acov[0] * np.sqrt(len(acov)) else None

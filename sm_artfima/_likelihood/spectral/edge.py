@@ -21,7 +21,7 @@ from sm_artfima._kernels.spectral.whittle import WhittleKernel
 from sm_artfima._likelihood.regression import Regression, interpolated
 from sm_artfima._likelihood.spectral.frequencies import build_grid, build_panels
 from sm_artfima._process.polynomials import apply_polynomial
-from sm_artfima._process.process import NO_DIFFERENCE, power_transfer
+from sm_artfima._process.process import NO_DIFFERENCE, observed_spectrum
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
@@ -119,7 +119,7 @@ class _GapFiller:
         n_diff = len(regression.difference) - 1
         self.missing = (np.flatnonzero(np.isnan(regression.series[-1])) - n_diff) % circle
         omega = 2 * np.pi * fft.rfftfreq(circle)
-        self.precision = 1 / power_transfer(regression.spec, anchor, omega)
+        self.precision = 1 / observed_spectrum(regression.spec, anchor, omega)
         self.difference = fft.rfft(regression.difference, circle)
         in_levels = self.precision * np.abs(self.difference) ** 2
         self.system = self._operator(in_levels)

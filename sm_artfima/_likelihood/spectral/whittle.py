@@ -1,18 +1,20 @@
 """The Whittle likelihood, with an optional taper."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.signal import windows
 
-from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.base import CallbackKernel, Kernel
 from sm_artfima._kernels.spectral.whittle import WhittleKernel
 from sm_artfima._likelihood.base import Likelihood
+from sm_artfima._likelihood.moments import pack
 from sm_artfima._likelihood.regression import Regression
 from sm_artfima._likelihood.spectral.frequencies import Grid, Panels, build_grid, build_panels
+from sm_artfima._process.process import observed_spectrum
 from sm_artfima._support.typing import Array
 
 
@@ -79,9 +81,25 @@ class Whittle(Likelihood):
         """Return the compressed sum."""
         return self.whittle_kernel(self.panels)
 
-    def whittle_kernel(self, panels: Panels | None) -> WhittleKernel:
+    def whittle_kernel(self, panels: Panels | None) -> Kernel:
         """Return the sum through the given panels, or directly."""
         regression = self.regression
+        if regression.spec.noisy:  # The compiled sums know only spectra that are products.
+            omega: Array = self.grid.spacing * np.arange(1, self.grid.size + 1, dtype=float)
+            return self.kernel_of(partial(observed_spectrum, regression.spec, omega=omega))
         return WhittleKernel(
             regression.spec.lags, self.grid, panels, self.count, regression.length, 0.0
         )
+
+    def kernel_of(self, expected: Callable[[Array], Array | None]) -> Kernel:
+        """Return the sum for a function of theta that gives each ordinate's mean, or None."""
+        grid = self.grid
+
+        def moments(theta: Array) -> Array | None:
+            means = expected(theta)
+            if means is None or not 0 < means.min() <= means.max() < np.inf:
+                return None
+            scaled = (grid.dft[:, : grid.size] / np.sqrt(means)).reshape(-1, 2 * grid.size)
+            return pack(2 * np.log(means).sum(), scaled @ scaled.T)
+
+        return CallbackKernel(self.regression.spec.lags, len(grid.dft) // 2, self.count, moments)

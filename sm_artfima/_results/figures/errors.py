@@ -1,7 +1,9 @@
-"""The regression errors and their fitted processes, as two of the plots show them."""
+"""The regression errors and their fitted spectrum and covariances, as the plots show them."""
+
+import numpy as np
 
 from sm_artfima._process.polynomials import apply_polynomial
-from sm_artfima._process.process import ARTFIMAProcess
+from sm_artfima._process.process import observed_acov, observed_spectrum
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._support.typing import Array
 
@@ -29,6 +31,20 @@ def labels(fitted: Fitted) -> tuple[str, str]:
     return subject, spec.label + ", posterior mode" * fitted.is_posterior
 
 
-def drawn_processes(fitted: Fitted) -> list[ARTFIMAProcess]:
-    """Return the processes at enough posterior draws for a smooth band."""
-    return [fitted.process_at(row) for row in fitted.forecaster(_BAND_DRAWS).draws]
+def draws(fitted: Fitted) -> Array:
+    """Return enough posterior draws for a smooth band."""
+    return fitted.forecaster(_BAND_DRAWS).draws
+
+
+def spectrum(fitted: Fitted, params: Array, omega: Array) -> Array:
+    """Return that series' spectral density, with any noise, at the innovations' mean variance."""
+    problem, values = fitted.problem, fitted.problem.layout.split(params)
+    is_constant = not (problem.law.variance or problem.law.p)
+    variance = values.sigma2 if is_constant else np.nanmean(fitted.one_step.volatility**2)
+    return variance / (2 * np.pi) * observed_spectrum(problem.spec, values.theta, omega)
+
+
+def acov(fitted: Fitted, params: Array, count: int) -> Array:
+    """Return its autocovariances, up to a factor."""
+    spec, theta = fitted.problem.spec, fitted.problem.layout.split(params).theta
+    return spec.evaluated(observed_acov(spec, theta, count), theta)

@@ -28,13 +28,13 @@ def plot_spectrum(fitted: Fitted, alpha: float, ax: Axes | None) -> Figure:
     grid = _frequency_grid(periodogram[0], fitted.problem.spec.seasons)
     ends: Array | None
     if fitted.is_posterior:
-        curves = [draw.spectral_density(grid) for draw in errors.drawn_processes(fitted)]
+        curves = [errors.spectrum(fitted, draw, grid) for draw in errors.draws(fitted)]
         ends, kind = np.quantile(curves, [alpha / 2, 1 - alpha / 2], axis=0), "credible"
     else:
         ends, kind = _delta_band(fitted, grid, alpha), "confidence"
     band = None if ends is None else (ends, f"{100 * (1 - alpha):g}% {kind} band")
     subject, label = errors.labels(fitted)
-    curve = grid, fitted.process.spectral_density(grid), label
+    curve = grid, errors.spectrum(fitted, fitted.point, grid), label
     return spectrum.plot_spectrum(periodogram, curve, band, subject, ax)
 
 
@@ -46,7 +46,7 @@ def plot_periodogram_qq(fitted: Fitted, ax: Axes | None) -> Figure:
     """
     omega, ordinates, name = _periodogram(fitted)
     return spectrum.plot_periodogram_qq(
-        ordinates / fitted.process.spectral_density(omega), name, ax
+        ordinates / errors.spectrum(fitted, fitted.point, omega), name, ax
     )
 
 
@@ -65,7 +65,7 @@ def _periodogram(fitted: Fitted) -> tuple[Array, Array, str]:
     if np.isnan(series).any():
         series = fitted.standardized_resid[-n:]
         window = np.isfinite(series).astype(float)
-        colour, name = fitted.process.spectral_density(omega), "Prewhitened periodogram"
+        colour, name = errors.spectrum(fitted, fitted.point, omega), "Prewhitened periodogram"
     else:
         window = signal.windows.tukey(n, taper or 0)
         colour, name = np.full(omega.size, 0.5 / np.pi), "Periodogram"
@@ -94,7 +94,7 @@ def _delta_band(fitted: Fitted, grid: Array, alpha: float) -> Array | None:
         return None
 
     def log_spectrum(point: Array) -> Array:
-        return np.log(fitted.process_at(point).spectral_density(grid))
+        return np.log(errors.spectrum(fitted, point, grid))
 
     centre = log_spectrum(params)
     slopes = np.empty((len(free), grid.size))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sm_artfima._plots import correlation, forecast, residuals
+from sm_artfima._process.law import standard
 from sm_artfima._process.sample import expected_sample_acf, sample_acf
 from sm_artfima._results.figures import errors
 from sm_artfima._results.fitted import Fitted
@@ -25,7 +26,21 @@ def plot_diagnostics(
     resid, data = fitted.standardized_resid, fitted.problem.data
     lags = _lag_count(fitted, lags, resid.size, int(10 * np.log10(np.isfinite(resid).sum())))
     acf, pairs = sample_acf(resid, lags)
-    return residuals.plot_diagnostics(resid, data.index, data.y_name, acf, pairs, fig, figsize)
+    law = (
+        standard(fitted.nu),
+        "N(0, 1)" if np.isinf(fitted.nu) else f"t({fitted.nu:.3g}), variance 1",
+    )
+    return residuals.plot_diagnostics(resid, data.index, data.y_name, acf, pairs, law, fig, figsize)
+
+
+def plot_volatility(fitted: Fitted, ax: Axes | None) -> Figure:
+    """Plot the innovations' standard deviations, on the scale that is modelled."""
+    problem, volatility = fitted.problem, fitted.one_step.volatility
+    sizes, name = (
+        np.abs(fitted.standardized_resid) * volatility,
+        problem.transform.written(problem.data.y_name),
+    )
+    return residuals.plot_volatility(volatility, sizes, problem.data.index, name, ax)
 
 
 def plot_acf(fitted: Fitted, lags: int | None, ax: Axes | None) -> Figure:
@@ -41,10 +56,10 @@ def plot_acf(fitted: Fitted, lags: int | None, ax: Axes | None) -> Figure:
             "The gaps leave no differenced errors to correlate. Use plot_diagnostics instead."
         )
     lags = _lag_count(fitted, lags, series.size, int(2 * np.sqrt(series.size)))
-    acov, band = fitted.process.acovf(series.size), None
+    acov, band = errors.acov(fitted, fitted.point, series.size), None
     if fitted.is_posterior:
-        curves = [draw.acf(lags + 1) for draw in errors.drawn_processes(fitted)]
-        band = np.quantile(curves, [0.025, 0.975], axis=0)
+        curves = np.array([errors.acov(fitted, draw, lags + 1) for draw in errors.draws(fitted)])
+        band = np.quantile(curves / curves[:, :1], [0.025, 0.975], axis=0)
     sample, expected = (
         sample_acf(series, lags)[0],
         expected_sample_acf(acov, np.isfinite(series), lags),
@@ -67,7 +82,7 @@ def plot_forecast(
     }
     observed, title = (
         data.y[max(len(data.y) - shown, 0) :],
-        f"Forecast with {fitted.problem.spec.label} errors",
+        f"Forecast with {fitted.problem.label} errors",
     )
     return forecast.plot_forecast(index, observed, mean, intervals, data.y_name, title, ax)
 

@@ -1,25 +1,39 @@
 """Whether two log-likelihoods can be compared."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from sm_artfima._estimation.problem import Problem
+from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._results.fitted import Fitted
 from sm_artfima._support.typing import Array
 
 
 @dataclass(frozen=True)
 class Basis:
-    """What a likelihood is the density of, and on which scale."""
+    """What a likelihood is the density of, and on which scale.
+
+    A restricted one has the free regressors, differenced, that are ``integrated`` out of it.
+    """
 
     y: Array
     difference: Array
     compares_as: str
+    integrated: Array | None = None
 
     @classmethod
-    def of(cls, problem: Problem) -> "Basis":
-        """Describe a problem's likelihood."""
-        return cls(problem.data.y, problem.spec.difference_polynomial, problem.compares_as)
+    def of(cls, fitted: Fitted) -> "Basis":
+        """Describe the likelihood of results."""
+        problem, difference, integrated = (
+            fitted.problem,
+            fitted.problem.spec.difference_polynomial,
+            None,
+        )
+        if fitted.cov_slopes is not None and not fitted.applied:
+            free = problem.data.regressors[:, ~fitted.fixed[problem.layout.beta]]
+            integrated = apply_polynomial(difference, free.T)
+        return cls(problem.data.y, difference, problem.compares_as, integrated)
 
     def conflict(self, other: "Basis") -> str | None:
         """Say why the two do not compare, if they do not."""
@@ -44,4 +58,22 @@ class Basis:
                 f"their likelihoods are on different scales, {self.compares_as} and "
                 f"{other.compares_as}. Fit both with the same likelihood and taper."
             )
+        if (self.integrated is None) != (other.integrated is None):
+            return "only one is a restricted (REML) fit. Give both the same reml."
+        if self.integrated is not None and not _same_rows(self.integrated, other.integrated):
+            return (
+                "they are restricted (REML) fits with different regressors, so their likelihoods "
+                "are of different contrasts. Fit both with reml=False, or use wald_test."
+            )
         return None
+
+
+def _same_rows(first: Array, second: Any) -> bool:
+    """Whether two matrices have the same rows, in any order."""
+    if first.shape != second.shape:
+        return False
+    sizes = 1e-9 * np.abs(first).max(axis=1, initial=0)
+    return all(
+        (np.abs(second - row).max(axis=1) <= size).any()
+        for row, size in zip(first, sizes, strict=True)
+    )

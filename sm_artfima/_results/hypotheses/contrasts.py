@@ -9,6 +9,7 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
+from sm_artfima._results.fitted import Fitted
 from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.typing import Array
 
@@ -37,11 +38,14 @@ def joint_doubts(cov_type: str, constraints: int, df_resid: int) -> list[Notice]
 class Contrasts(LikelihoodModelResults):
     """statsmodels' tests, on plain arrays and with `contrast_covariance`."""
 
-    def __init__(
-        self, model: Any, params: Array, cov: Array, df_resid: int, use_t: bool, cov_type: str
-    ) -> None:
-        super().__init__(model, params, normalized_cov_params=cov)
-        self.df_resid, self.use_t, self.cov_type = df_resid, use_t, cov_type
+    def __init__(self, model: Any, fitted: Fitted, use_t: bool, cov_type: str) -> None:
+        super().__init__(model, fitted.params, normalized_cov_params=fitted.cov)
+        self.fitted, self.df_resid, self.use_t, self.cov_type = (
+            fitted,
+            fitted.df_resid,
+            use_t,
+            cov_type,
+        )
 
     def cov_params(self, r_matrix: Any, cov_p: Any = None) -> Array:
         """Return the covariance of the contrasts."""
@@ -50,7 +54,10 @@ class Contrasts(LikelihoodModelResults):
 
     def t_test(self, r_matrix: Any, cov_p: Any, use_t: bool | None) -> ContrastResults:
         """Test each constraint on its own."""
-        return super().t_test(_parse(r_matrix, self.model.param_names), cov_p=cov_p, use_t=use_t)
+        weights, values = _parse(r_matrix, self.model.param_names)
+        degrees = self.fitted.degrees(weights)
+        self.df_resid_inference = degrees if np.ptp(degrees) else degrees[0].item()
+        return super().t_test((weights, values), cov_p=cov_p, use_t=use_t)
 
     def wald_test(self, r_matrix: Any, cov_p: Any, invcov: Any, **options: Any) -> ContrastResults:
         """Test the constraints jointly."""
@@ -72,6 +79,7 @@ class Contrasts(LikelihoodModelResults):
             scale = np.sqrt(np.diag(self.cov_params(weights, cov_p)))[:, None]
             scale[scale == 0] = 1.0
             weights, values = weights / scale, values / scale
+        self.df_resid_inference = self.fitted.joint_degrees(weights)
         return super().wald_test((weights, values), cov_p=cov_p, invcov=invcov, **options)
 
     def wald_table(
@@ -79,18 +87,21 @@ class Contrasts(LikelihoodModelResults):
     ) -> WaldTestResults:
         """Test that each named group of parameters is zero, and then each named hypothesis."""
 
-        def row(hypothesis: Any) -> tuple[float, float, int]:
+        def row(hypothesis: Any) -> tuple[float, float, int, Any]:
             test = self.wald_test(hypothesis, None, None, scalar=True)
             count = test.df_num if self.use_t else test.df_denom
-            return test.statistic, float(test.pvalue), int(count)
+            return test.statistic, float(test.pvalue), int(count), self.df_resid_inference
 
         identity, known = np.eye(len(self.params)), np.isfinite(np.diag(self.normalized_cov_params))
-        rows = [row(identity[j]) if known[j].all() else (np.nan, np.nan, len(j)) for _, j in groups]
+        rows = [
+            row(identity[j]) if known[j].all() else (np.nan, np.nan, len(j), self.df_resid)
+            for _, j in groups
+        ]
         rows += [row(hypothesis) for _, hypothesis in extra]
         names = [name for name, _ in (*groups, *extra)]
-        table = pd.DataFrame(rows, names, ["statistic", "pvalue", "df_constraint"])
-        if self.use_t:
-            table["df_denom"] = self.df_resid
+        table = pd.DataFrame(rows, names, ["statistic", "pvalue", "df_constraint", "df_denom"])
+        if not self.use_t:
+            del table["df_denom"]
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
 

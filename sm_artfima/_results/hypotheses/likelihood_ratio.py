@@ -15,7 +15,7 @@ _SEARCH_TOLERANCE = 0.01
 
 def likelihood_ratio_test(full: Fitted, restricted: Fitted) -> tuple[float, float, int]:
     """Return the statistic, its chi-square p-value and the degrees of freedom."""
-    if reason := Basis.of(full.problem).conflict(Basis.of(restricted.problem)):
+    if reason := Basis.of(full).conflict(Basis.of(restricted)):
         raise ValueError(f"The two fits cannot be compared: {reason}")
     df = full.df_model - restricted.df_model
     if df <= 0:
@@ -65,7 +65,7 @@ def _errors_nested(full: Fitted, restricted: Fitted) -> bool:
 def _regression(results: Fitted) -> tuple[Array, Array]:
     """Return the free regressors and the fixed part of the regression, both differenced."""
     problem = results.problem
-    x = apply_polynomial(problem.spec.difference_polynomial, problem.data.x.T).T
+    x = apply_polynomial(problem.spec.difference_polynomial, problem.data.regressors.T).T
     fixed, beta = results.fixed[problem.layout.beta], results.params[problem.layout.beta]
     return x[:, ~fixed], x[:, fixed] @ beta[fixed]
 
@@ -84,6 +84,10 @@ def _why_not_chi_square(full: Fitted, restricted: Fitted) -> str | None:
             return "With d = 0, lambda is not identified"
         if _held(restricted, "lambda") == 0:
             return "The restriction lambda = 0 lies on the boundary of its range"
+    for name in _error_names(full):
+        is_bounded = name in ("nu", "var.measurement_error") or name.startswith(("arch.", "garch."))
+        if is_bounded and _held(full, name) is None and _held(restricted, name) == 0:
+            return f"Leaving out {name} puts it on the boundary of its range"
     if full.problem.taper:
         return "A taper makes neighbouring frequencies dependent"
     return None

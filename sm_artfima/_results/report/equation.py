@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._process.law import Law
 from sm_artfima._support.typing import Array
 
 _MOST_REGRESSORS = 6
@@ -12,19 +13,23 @@ def fitted_equation(problem: Problem, point: Array) -> list[str]:
     """Return the regression and the equation of its errors, one line each."""
     data, spec, layout = problem.data, problem.spec, problem.layout
     params = dict(zip(layout.names, point, strict=True))
-    regression = f"(the {len(data.x_names)} regression terms above) + u[t]"
-    if len(data.x_names) <= _MOST_REGRESSORS:
+    regression = f"(the {len(data.regressor_names)} regression terms above) + u[t]"
+    if len(data.regressor_names) <= _MOST_REGRESSORS:
         terms = [
             (params[name], "" if column == data.constant and data.x[0, column] == 1 else name)
-            for column, name in enumerate(data.x_names)
+            for column, name in enumerate(data.regressor_names)
         ]
         regression = f"{_sum(terms)} + u[t]" if terms else "u[t]"
 
-    left = [_polynomial(params, "ar.", -1, spec.p, 1)]
-    right = [_polynomial(params, "ma.", 1, spec.q, 1)]
-    for season in spec.seasons:
-        left.append(_polynomial(params, "ar.S.", -1, season.p, season.period))
-        right.append(_polynomial(params, "ma.S.", 1, season.q, season.period))
+    theta, left, right = layout.split(point).theta, list[str](), list[str]()
+    for factor in sorted(spec.factors, key=lambda factor: factor.period > 1):
+        coefficients = enumerate(factor.polynomial(theta))
+        terms = [
+            (value, _lag(j * factor.period))
+            for j, value in coefficients
+            if j and (factor.is_ma, factor.period, j) not in spec.skipped
+        ]
+        (right if factor.is_ma else left).append(f"({_sum([(1, ''), *terms])})")
     if spec.family == "ARTFIMA":
         left.append(f"(1 - exp(-{params['lambda']:.4g}) L)^{params['d']:.4g}")
     elif spec.family == "ARFIMA":
@@ -33,11 +38,33 @@ def fitted_equation(problem: Problem, point: Array) -> list[str]:
         if count:
             left.append(f"(1 - {_lag(period)})" + (f"^{count}" if count > 1 else ""))
     errors = " ".join(filter(None, [*left, "u[t] =", *right, "e[t]"]))
-    return [
-        f"{problem.transform.written(data.y_name)} = {regression}",
-        errors,
-        f"e[t] ~ {problem.law.describe(layout.split(point))}",
-    ]
+    lines = [f"{problem.transform.written(data.y_name)} = {regression}", errors]
+    if spec.noisy:
+        lines[0] += " + n[t]"
+        lines.append(f"n[t] ~ N(0, {params['var.measurement_error']:.4g})")
+    return lines + _innovations(problem.law, params)
+
+
+def _innovations(law: Law, params: Mapping[str, float]) -> list[str]:
+    variance, lines = f"{params['sigma2']:.4g}", []
+    if law.variance:
+        terms = _sum((params[name], name.removeprefix("var.")) for name in law.variance)
+        if len(law.variance) > _MOST_REGRESSORS:
+            terms = f"the {len(law.variance)} variance terms above"
+        variance += f" exp({terms})"
+    if law.p:
+        weights = [(params[f"arch.L{j}"], f"e[t-{j}]^2") for j in range(1, law.p + 1)]
+        weights += [(params[f"garch.L{j}"], f"h[t-{j}]") for j in range(1, law.q + 1)]
+        rest = 1 - sum(weight for weight, _ in weights)
+        if law.variance:
+            weights = [(weight, term.replace("e[", "(e/s)[")) for weight, term in weights]
+            lines, variance = [f"s[t]^2 = {variance}"], "s[t]^2 h[t]"
+        else:
+            rest, variance = rest * params["sigma2"], "h[t]"
+        lines.append(f"h[t] = {_sum([(rest, ''), *weights])}")
+    if law.is_t:
+        return [f"e[t] ~ Student's t({params['nu']:.4g}) with variance {variance}", *lines]
+    return [f"e[t] ~ N(0, {variance})", *lines]
 
 
 def _lag(power: int) -> str:
@@ -49,9 +76,3 @@ def _sum(terms: Iterable[tuple[float, str]]) -> str:
         f"{'-' if value < 0 else '+'} {abs(value):.4g} {symbol}".rstrip() for value, symbol in terms
     )
     return text[2:] if text.startswith("+") else f"-{text[2:]}"
-
-
-def _polynomial(params: Mapping[str, float], prefix: str, sign: int, order: int, step: int) -> str:
-    lags = range(step, order * step + 1, step)
-    terms = [(sign * params[f"{prefix}L{lag}"], _lag(lag)) for lag in lags]
-    return f"({_sum([(1, ''), *terms])})" if terms else ""

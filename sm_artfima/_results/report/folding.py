@@ -20,12 +20,12 @@ class Folded(NamedTuple):
     pvalue: float
 
 
-def folded_terms(fitted: Fitted, fold: bool | None) -> list[Folded]:
+def folded_terms(fitted: Fitted, fold: bool | None, use_t: bool = False) -> list[Folded]:
     """Return the terms to fold; a test is NaN if a coefficient has no standard error."""
     data, found = fitted.problem.data, []
     if not (len(data.x_names) > MANY_REGRESSORS if fold is None else fold):
         return []
-    for name, columns in data.terms.items():
+    for name, columns in fitted.problem.terms.items():
         free = [j for j in columns if not fitted.fixed[j]]
         if len(free) < LARGE:
             continue
@@ -36,5 +36,9 @@ def folded_terms(fitted: Fitted, fold: bool | None) -> list[Folded]:
                 fitted.cov[np.ix_(free, free)] / np.outer(bse, bse),
             )
             statistic = float(z @ np.linalg.lstsq(correlation, z, rcond=None)[0])
-        found.append(Folded(name, free, statistic, stats.chi2.sf(statistic, len(free))))
+        pvalue = stats.chi2.sf(statistic, len(free))
+        if use_t:
+            degrees = fitted.joint_degrees(np.eye(len(fitted.params))[free])
+            pvalue = stats.f.sf(statistic / len(free), len(free), degrees)
+        found.append(Folded(name, free, statistic, pvalue))
     return found

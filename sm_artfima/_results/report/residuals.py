@@ -9,12 +9,15 @@ from sm_artfima._process.sample import sample_acf
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._results.hypotheses import residuals
 from sm_artfima._results.report.tables import Table
+from sm_artfima._support.typing import Array
 
 _CYCLES = (1.0, 7.0, 365.25)  # in days
+_SURE = 1e-3  # the p-value below which another law is suggested
+_FEWEST_FOR_A_LAW = 50
 
 
 def residual_table(fitted: Fitted) -> tuple[Table, list[str]]:
-    """Return the table, and a note if it shows that the residuals are correlated."""
+    """Return the table, and notes on what the residuals show that the model lacks."""
     resid, lags = fitted.innovations, _reach(fitted.problem, fitted.nobs_effective)
     near, far, spread, shape = (np.full(size, np.nan) for size in (2, 2, 2, 4))
     notes = []
@@ -32,12 +35,34 @@ def residual_table(fitted: Fitted) -> tuple[Table, list[str]]:
             f"The residuals are autocorrelated, most at lag {worst} ({acf[worst]:.2f}). Terms at "
             "that lag, or regressors for its season, may fit better."
         )
+    notes += _other_laws(fitted, shape)
     left = ["Ljung-Box (L1) (Q):", "Prob(Q):", "Heteroskedasticity (H):", "Prob(H) (two-sided):"]
     right = ["Jarque-Bera (JB):", "Prob(JB):", "Skew:", "Kurtosis:"]
     left, right = [*left, f"Ljung-Box (L{lags}) (Q):"], [*right, f"Prob(Q) (L{lags}):"]
     values = [f"{value:.2f}" for value in (*near, *spread, far[0], *shape, far[1])]
     pairs = list(zip(left + right, values, strict=True))
     return Table.of_pairs(pairs[: len(left)], pairs[len(left) :]), notes
+
+
+def _other_laws(fitted: Fitted, normality: Array) -> list[str]:
+    """Point to the options that heavy tails, or a variance that changes, call for."""
+    law, resid, notes = fitted.problem.law, fitted.innovations, []
+    if fitted.problem.spec.noisy or np.isfinite(resid).sum() < _FEWEST_FOR_A_LAW:
+        return []
+    if not law.is_t and normality[1] < _SURE and normality[3] > 3.5:
+        notes.append(
+            f"The residuals have heavy tails (kurtosis {normality[3]:.1f}), so normal intervals "
+            "have the wrong shape. Try distribution='t'."
+        )
+    if not law.p:
+        # Ranks keep a few outliers from hiding the pattern, or from making one.
+        sizes = pd.Series(np.abs(resid)).rank().to_numpy()
+        if residuals.serial_correlation(sizes, None, [10], 0)[0, 1, 0] < _SURE:
+            notes.append(
+                "The sizes of the residuals are autocorrelated, so their variance changes. Try "
+                "garch=(1, 1), or variance= if it follows the clock or a regressor."
+            )
+    return notes
 
 
 def _reach(problem: Problem, nobs: int) -> int:

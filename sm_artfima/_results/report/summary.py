@@ -37,6 +37,15 @@ _FOLDED = (
     "A term marked (k) stands for k coefficients, which summary(fold=False) lists. W is Wald's "
     "chi-square statistic for all of them being zero."
 )
+_RESTRICTED = (
+    "The fit is by restricted maximum likelihood, whose criteria compare only between fits with "
+    "the same regressors. Tests of the coefficients have Satterthwaite's degrees of freedom."
+)
+_SHORT = (
+    "In a series this short, maximum likelihood understates the memory, so intervals for a "
+    "constant or a trend are too narrow. Use fit(reml=True)."
+)
+_SHORT_ROWS = 500
 _COVARIANCES = {
     "oim": "Standard errors are from the observed information matrix.",
     "opg": "Standard errors are from the outer product of gradients.",
@@ -58,7 +67,9 @@ def fit_summary(
     """Summarise results at one parameter vector."""
     alpha, family, letter = significance(alpha), fitted.problem.spec.family, "t" if use_t else "z"
     criteria = {name: fitted.criterion(name.lower()) for name in ("AIC", "AICc", "BIC", "HQIC")}
-    scores = _scores({"Log Likelihood": fitted.llf, **criteria})
+    is_restricted = fitted.cov_slopes is not None
+    name = "Restricted Log Lik." if is_restricted and not fitted.applied else "Log Likelihood"
+    scores = _scores({name: fitted.llf, **criteria})
     top = _top_table(fitted, [("Covariance Type:", cov_type)], scores)
     columns = {
         "coef": map(_number, fitted.params),
@@ -69,11 +80,17 @@ def fit_summary(
     }
 
     notes = [_COVARIANCES[cov_type]]
+    if is_restricted:
+        notes.append(_RESTRICTED)
+        if use_t:
+            columns["df"] = (f"{df:.1f}" if df < 1e6 else "" for df in fitted.degrees())
+    elif maximized and not fitted.applied and not estimate.horizon and _is_short(fitted):
+        notes.append(_SHORT)
     if fitted.applied:
         notes.append(_applied(fitted))
     else:
         notes.append(_route(estimate.route, estimate.check) if maximized else estimate.check)
-    if len(heights := estimate.mode_llf) > 1 and not fitted.applied:
+    if len(heights := estimate.mode_llf) > 1 and not (fitted.applied or estimate.horizon):
         notes.append(
             f"The search met {len(heights)} modes; the second best is lower in log-likelihood by "
             f"{heights[0] - heights[1]:.3f}. See results.modes."
@@ -83,7 +100,7 @@ def fit_summary(
     title = f"{family} Results" if title is None else title
     terms = [
         (term, {letter: f"W={term.statistic:.1f}", f"P>|{letter}|": f"{term.pvalue:.3f}"})
-        for term in folded_terms(fitted, fold)
+        for term in folded_terms(fitted, fold, use_t)
     ]
     notes += [_FOLDED] * bool(terms)
     table = _parameter_table(fitted, columns, terms)
@@ -147,6 +164,15 @@ def posterior_summary(
     return _assemble(fitted, title, [top, table], sample.warnings, notes)
 
 
+def _is_short(fitted: Fitted) -> bool:
+    """Whether a restricted fit is possible, and would differ."""
+    problem, free = fitted.problem, ~fitted.fixed
+    has_both = bool(free[problem.layout.beta].any() and free[problem.layout.errors].any())
+    return (
+        has_both and problem.is_exact and problem.law.is_steady and fitted.df_resid <= _SHORT_ROWS
+    )
+
+
 def _priors_in_use(fitted: Fitted, priors: Priors) -> list[str]:
     """Describe the priors, but for those of parameters that are absent or fixed."""
     layout, constant = fitted.problem.layout, fitted.problem.data.constant
@@ -199,7 +225,7 @@ def _top_table(fitted: Fitted, more_left: _Pairs, more_right: _Pairs) -> Table:
     likelihood = "exact" if problem.likelihood == "auto" else problem.likelihood
     left = [
         ("Dep. Variable:", problem.transform.written(data.y_name)),
-        ("Model:", problem.spec.label),
+        ("Model:", problem.label),
         ("Likelihood:", f"{likelihood}, taper {problem.taper:g}" if problem.taper else likelihood),
         ("Date:", time.strftime("%a, %d %b %Y")),
         ("Time:", time.strftime("%H:%M:%S")),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._forecast.conditional import Forecaster
+from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._forecast.past import Fresh, Past
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._models.model import BaseModel, assemble, problem_of
@@ -136,9 +137,10 @@ class Plan:
     ) -> Scored:
         """Forecast from an origin, and score the forecast in the data's units."""
         ahead, _ = learnt.forecaster.forecast(past, x_future)
-        if not (np.isfinite(ahead.means).all() and np.isfinite(ahead.variances).all()):
+        if not np.isfinite(replace(ahead, units=Units()).moments()).all():
             raise ValueError("The forecast is not finite.")
         ahead = ahead if units is None else ahead.restored(units)
+        say_if_no_mean(self.holdout.data.y_name, ahead)
         return score(ahead, self.holdout.actual[self.holdout.ahead(origin)])
 
 

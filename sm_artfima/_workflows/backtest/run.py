@@ -12,7 +12,6 @@ import pandas as pd
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._models.model import BaseModel, problem_of
-from sm_artfima._results.predicting import say_if_no_mean
 from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Seed
@@ -106,7 +105,7 @@ def backtest(
         there, and ``left_out`` lists the forecasts that needed it.
     """
     require_model(model, "backtest")
-    fitter, problem = Fitter.checked(method, fit_kwargs), problem_of(model)
+    fitter, problem = Fitter.checked(method, fit_kwargs).holding(model), problem_of(model)
     holdout = _holdout(problem.data, n_test, horizon, window, step)
     every = _refit_interval(refit, holdout.n_origins)
     used = len(model.param_names) + problem.spec.n_diff
@@ -123,7 +122,6 @@ def backtest(
         fitter = fitter.with_defaults(chains=chains, draws=-(-_THINNING * draws // chains))
     if adjust is not None:
         _check_adjustment(adjust, problem)
-    say_if_no_mean(problem)
 
     plan = Plan(model, holdout, fitter, draws, adjust)
     outcomes = _run(plan, every, tasks.seeds(rng, holdout.n_origins), n_jobs, progress)
@@ -143,7 +141,7 @@ def backtest(
         )
         Notice("forecasts-needed", messages[-1]).warn()
     return BacktestResults(
-        problem.spec.label + ", adjusted" * (adjust is not None) if name is None else name,
+        problem.label + ", adjusted" * (adjust is not None) if name is None else name,
         holdout,
         {i: result.scored for i, result in done.items()},
         {i: outcome.error for i, outcome in enumerate(outcomes) if outcome.error},

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_artfima._data.array_source import ArraySource
+from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._forecast.support import Extent, check_support
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._results.base import BaseResults, fitted_of
@@ -106,6 +107,7 @@ class Decomposition(Stored):
             found.units(name, origin, steps),
         )
         prediction = AdjustedPrediction(forecast, units, rows.index, data.y_name)
+        say_if_no_mean(data.y_name, *distribution_of(prediction).stretches)
         observed = column_values(found.observed, name, positive=False)[:origin]
         check_support(Extent().including(observed), np.asarray(prediction.predicted_mean), 0.0)
         return prediction

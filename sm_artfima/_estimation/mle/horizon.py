@@ -1,0 +1,95 @@
+"""Coefficients that are chosen for forecasts several steps ahead.
+
+The likelihood chooses beta for one-step errors. If the errors are persistent and the regression
+only roughly right, that beta fits the quick changes and neglects the level. An error h steps ahead
+is a moving sum of h one-step errors e, so the criterion for several horizons is e' W e, for a
+banded Toeplitz W. See "Coefficients for a horizon" in docs/numerics.md.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, signal
+
+from sm_artfima._estimation.mle.maximum import Estimate, maximize
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.restriction import Restriction
+from sm_artfima._estimation.search import find_modes
+from sm_artfima._forecast.conditional import one_step
+from sm_artfima._process.process import process_of
+from sm_artfima._process.specification import ErrorSpec
+from sm_artfima._support.arguments import whole_number
+from sm_artfima._support.threads import serial_blas
+from sm_artfima._support.typing import Array
+from sm_artfima._support.workers import Workers
+
+MOST_STEPS = 10_000
+
+
+@serial_blas()
+def for_horizon(
+    problem: Problem,
+    horizon: int,
+    start: ArrayLike | None,
+    fixed: Mapping[str, float],
+    cov_type: str,
+    maxiter: int | None,
+    search: bool,
+    workers: Workers,
+) -> Estimate:
+    """Choose beta for 1 to ``horizon`` steps, and then maximise the likelihood of the rest."""
+    r, layout = Restriction(problem, fixed, workers), problem.layout
+    regression, places = r.regression, np.flatnonzero(r.free_beta)
+    horizon = whole_number(horizon, "horizon", 1, min(MOST_STEPS, regression.length))
+
+    def holding(beta: Array) -> dict[str, float]:
+        return {**fixed, **{layout.names[j]: value for j, value in zip(places, beta, strict=True)}}
+
+    first = Restriction(problem, holding(regression.offset), workers).steady
+    theta = first.thetas(find_modes(first).modes[0].point)
+    errors, variances, used = r.gram.one_step_errors(theta, regression.series)
+    white = np.zeros(regression.series.shape)
+    white[:, used] = errors / np.sqrt(variances)
+    weights = _weights(problem.spec, theta, horizon)
+    weighted = np.reshape(
+        workers.map(lambda row: signal.oaconvolve(row, weights, "same") * used, white[:-1]),
+        (-1, len(used)),
+    )
+    gram = weighted @ white.T
+    influence = (
+        linalg.solve(gram[:, :-1], np.eye(len(gram)), assume_a="sym") if len(gram) else gram[:, :-1]
+    )
+    beta = regression.beta(influence @ gram[:, -1])
+
+    estimate = maximize(problem, start, holding(beta), cov_type, maxiter, search, workers)
+    if cov_type != "none":
+        # The one-step errors are uncorrelated, and beta is linear in them.
+        rows = slice(regression.start, regression.start + len(used))
+        found = one_step(layout, problem.y, problem.data.x, estimate.params)
+        sizes = (
+            found.volatility
+            if cov_type == "oim"
+            else (problem.y - found.mean) * found.volatility / np.sqrt(found.variance)
+        )
+        scaled = weighted * np.nan_to_num(sizes[rows]) / regression.unit
+        outer = regression.matrix @ influence
+        known = np.flatnonzero(np.isfinite(np.diag(estimate.cov)))
+        estimate.cov[np.ix_(places, known)] = estimate.cov[np.ix_(known, places)] = 0
+        estimate.cov[np.ix_(places, places)] = outer @ (scaled @ scaled.T) @ outer.T
+    check = (
+        f"The coefficients minimise the errors of forecasts 1 to {horizon} steps ahead, and the "
+        f"other parameters maximise the likelihood given them. {estimate.check}"
+    )
+    return replace(estimate, check=check, horizon=horizon)
+
+
+def _weights(spec: ErrorSpec, theta: Array, horizon: int) -> Array:
+    """Return W's band: the mean over the horizons of their errors' autocorrelations."""
+    responses = process_of(spec, theta, 1.0).impulse_response(horizon)
+    responses = signal.lfilter([1.0], spec.difference_polynomial, responses)
+    # The product of responses i <= j enters at every horizon beyond j.
+    shares = np.cumsum(1 / np.cumsum(responses**2)[::-1])[::-1] / horizon
+    band = np.correlate(responses * shares, responses, "full")[horizon - 1 :]
+    return np.r_[band[:0:-1], band]

@@ -1,0 +1,266 @@
+"""Maxima under a law that is not steady, where nothing can be profiled out in closed form.
+
+The normal likelihood's modes are consistent estimates, and cheap to find. From each, every
+parameter is climbed at once by SLSQP, in coordinates that the curvature has made round.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize
+
+from sm_artfima._estimation import starts
+from sm_artfima._estimation.restriction import Restriction
+from sm_artfima._estimation.search import Search
+from sm_artfima._likelihood.derivatives import Batch, Stencil, choose_steps
+from sm_artfima._likelihood.innovations.charts import Conditioned
+from sm_artfima._likelihood.innovations.rows import RowSum
+from sm_artfima._process.layout import Values
+from sm_artfima._support.typing import Array
+
+ROUGH, FINE = 1e-3, 1e-8  # the gains in log-likelihood at which climbs stop
+SHORT = 5000  # rows, up to which a thorough search tries further starts
+CLEAR = 20.0  # a gain in log-likelihood that no other start would overturn
+GARCH_STARTS = [(0.05, 0.93), (0.1, 0.8), (0.25, 0.5), (0.3, 0.05)]  # sums of each kind of weight
+_FAILED = 1e12
+
+
+@dataclass(frozen=True)
+class Summit:
+    """Theta's coordinates, all the working values, and their log-likelihood."""
+
+    point: Array
+    values: Values
+    height: float = -np.inf
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Summits:
+    """The distinct maxima, best first, and the gains from the memory and the GARCH weights."""
+
+    found: list[Summit]
+    memory_gain: float
+    arch_gain: float
+
+
+def find_summits(
+    r: Restriction, normal: Search, start: Array | None, thorough: bool, maxiter: int = 500
+) -> Summits:
+    """Climb from the normal likelihood's modes, and from any parameters ``start``."""
+    r.workers.stage("Climbing")
+    joint, is_short = Joint(r, maxiter), r.regression.length <= SHORT
+    found, arch_gain = [], np.inf
+    if thorough or start is None:
+        first, arch_gain = joint.at_mode(normal.modes[0].point)
+        rivals = [m for m in normal.modes[1:] if m.height > normal.modes[0].height - 2 * CLEAR]
+        found = [first, *(joint.moved(first, m.point) for m in rivals[: None if is_short else 1])]
+    if start is not None:
+        found.append(joint.at_params(start))
+    if r.dim or start is not None:
+        found = [joint.climb(each, ROUGH) for each in found]
+    best = max(found, key=lambda each: each.height)
+    if thorough and is_short and r.dim:
+        points = starts.memory_starts(r, best.point) + starts.around(r, best.point)
+        found += [joint.climb(joint.moved(best, point), ROUGH) for point in points]
+
+    found.sort(key=lambda each: -each.height)
+    found[0] = joint.finish(found[0])
+    memory_gain = normal.memory_gain
+    if np.isfinite(memory_gain) and (is_short or memory_gain < CLEAR):
+        held = starts.memory_of(r)
+        nested = joint.moved(found[0], np.where(held, starts.origin(r), normal.nested))
+        memory_gain = found[0].height - joint.climb(nested, ROUGH, held).height
+    return Summits(_distinct(r, found), memory_gain, arch_gain)
+
+
+def _distinct(r: Restriction, found: list[Summit]) -> list[Summit]:
+    """Keep the highest of the maxima that no valley separates."""
+    kept = found[:1]
+    for each in found[1:]:
+
+        def dips(other: Summit, each: Summit = each) -> bool:
+            pairs: Any = zip(each.values, other.values, strict=True)
+            values = Values(*((a + b) / 2 for a, b in pairs))
+            theta = r.thetas((each.point + other.point)[None] / 2)
+            return not r.objective.loglike(values._replace(theta=theta))[0] > each.height - 0.005
+
+        if each.height > -np.inf and kept[-1].height - each.height > 0.02 and all(map(dips, kept)):
+            kept.append(each)
+    return kept
+
+
+class Joint:
+    """Climbs in working beta, theta's coordinates and the law's, in that order."""
+
+    def __init__(self, r: Restriction, maxiter: int) -> None:
+        assert isinstance(r.objective, RowSum) and isinstance(r.objective.chart, Conditioned)
+        self.r, self.rows, self.chart, self.maxiter = r, r.objective, r.objective.chart, maxiter
+        self.m = m = len(r.regression.series) - 1
+        self.inner, self.law = slice(m, m + r.dim), slice(m + r.dim, None)
+        self.low = np.r_[np.full(m, -np.inf), r.low, self.chart.low]
+        self.high = np.r_[np.full(m, np.inf), r.high, self.chart.high]
+        self.weights = np.r_[np.zeros(m + r.dim, dtype=bool), self.chart.weights]
+
+    def at_mode(self, point: Array) -> tuple[Summit, float]:
+        """Return the best beta and law at a theta, and what the GARCH weights gain."""
+        r, chart, law = self.r, self.chart, self.chart.law
+        values = r.gram.profile(r.thetas(point), np.nan)[0]
+        shape = np.where(chart.free[:-1], r.layout.start.shape, chart.fixed[:-1])
+        shape[law.weights] *= ~chart.free[law.weights]
+        everywhere = np.ones(r.dim, dtype=bool)
+        plain = self._placed(Summit(point, values._replace(shape=shape)))
+        plain = self.climb(plain, ROUGH if law.p or r.dim else FINE, everywhere, self.weights)
+        if not self.weights.any():
+            return plain, np.inf
+
+        def with_weights(arch: float, garch: float) -> Summit:
+            shape = plain.values.shape.copy()
+            even = np.repeat([arch / law.p, garch / max(law.q, 1)], [law.p, law.q]) * chart.room
+            shape[law.weights] += even * chart.free[law.weights]
+            return self._placed(replace(plain, values=plain.values._replace(shape=shape)))
+
+        tried = sorted((with_weights(*each) for each in GARCH_STARTS), key=lambda s: -s.height)
+        found = [plain, self.climb(tried[0], ROUGH, everywhere)]
+        if found[1].height < plain.height + CLEAR or max(law.p, law.q) > 1:
+            found += [self.climb(each, ROUGH, everywhere) for each in tried[1:]]
+        best = max(found, key=lambda each: each.height)
+        return best, best.height - plain.height
+
+    def at_params(self, params: Array) -> Summit:
+        """Return the nearest point that is allowed."""
+        values = self.r.working(params)
+        return self._placed(Summit(self.r.point(values.theta), values))
+
+    def moved(self, summit: Summit, point: Array) -> Summit:
+        """Return a summit's beta and law at another theta."""
+        return self._placed(replace(summit, point=point))
+
+    def _placed(self, summit: Summit) -> Summit:
+        return self._summit(self._vector(summit), summit.values)
+
+    def _vector(self, summit: Summit) -> Array:
+        return np.r_[summit.values.beta, summit.point, self.chart.point(summit.values)]
+
+    def _values(self, x: Array, like: Values) -> tuple[Array, Values]:
+        point = np.clip(x[self.inner], self.r.low, self.r.high)
+        values = like._replace(beta=x[: self.m], theta=self.r.thetas(point))
+        with np.errstate(over="ignore"):
+            return point, self.chart.at(values, self.chart.inside(x[self.law]))
+
+    def _summit(self, x: Array, like: Values) -> Summit:
+        point, values = self._values(x, like)
+        found = self._gradient(values)
+        return Summit(point, values, -np.inf if found is None else found[0])
+
+    def _gradient(self, values: Values) -> tuple[float, Array, Array] | None:
+        found = self.rows.gradient(values) if np.isfinite(values.theta).all() else None
+        return found if found and np.isfinite(found[0] + found[2].sum()) else None
+
+    def along(self, values: Values) -> Batch:
+        """Return the log-likelihood over theta's coordinates, with the rest held."""
+        return lambda points: self.rows.loglike(values._replace(theta=self.r.thetas(points)))
+
+    def finish(self, summit: Summit) -> Summit:
+        """Climb, with a fresh curvature each time, until that gains next to nothing."""
+        for _ in range(6):
+            before, summit = summit.height, self.climb(summit, FINE)
+            if summit.height - before < 0.02:
+                break
+        return summit
+
+    def climb(
+        self,
+        start: Summit,
+        tolerance: float,
+        held: np.ndarray | None = None,
+        also_held: np.ndarray | None = None,
+    ) -> Summit:
+        """Climb with some of theta's coordinates ``held``, and some of all the coordinates."""
+        r, x = self.r, self._vector(start)
+        moving = np.ones(len(x), dtype=bool) if also_held is None else ~also_held
+        moving[self.inner] = True if held is None else ~held
+        if start.height == -np.inf or not moving.any():
+            return start
+        if moving[self.inner].any() or tolerance == FINE:
+            steps = choose_steps(self.along(start.values), start.point, self.rows.count)
+            stencil = Stencil(start.point, steps)
+            information = -self.rows.derivatives(start.values, stencil, r.thetas(stencil.points))[1]
+        else:
+            information = self._rough_information(start.values)
+        axes = np.zeros((len(x), moving.sum()))
+        axes[moving] = _axes(np.nan_to_num(information[np.ix_(moving, moving)]))
+        latest: dict[bytes, tuple] = {}
+
+        def evaluate(step: Array) -> tuple:
+            if (key := step.tobytes()) not in latest:
+                r.workers.poll()
+                point, values = self._values(x + axes @ step, start.values)
+                latest.clear()
+                latest[key] = point, values, self._gradient(values)
+            return latest[key]
+
+        def loss(step: Array) -> float:
+            found = evaluate(step)[2]
+            return _FAILED if found is None else start.height - found[0]
+
+        def slope(step: Array) -> Array:
+            point, values, found = evaluate(step)
+            if found is None:
+                return np.zeros(len(step))
+            in_theta = np.zeros(r.dim)
+            if moving[self.inner].any():
+                around = Stencil(point, steps)
+                heights = self.along(values)(around.points[1 : 2 * r.dim + 1])
+                in_theta = np.nan_to_num(around.slope(np.r_[found[0], heights]))
+            return -np.r_[found[1], in_theta, found[2]] @ axes
+
+        step, converged = self._minimize(loss, slope, x, axes, tolerance)
+        end = self._summit(x + axes @ step, start.values)
+        return replace(end if end.height > start.height else start, converged=converged)
+
+    def _minimize(
+        self, loss: Callable, slope: Callable, x: Array, axes: Array, tolerance: float
+    ) -> tuple[Array, bool]:
+        """Run SLSQP, for which the box and the weights' sum are linear constraints on the step."""
+        rows = np.vstack([axes, -axes, -axes[self.weights].sum(axis=0)])
+        room = np.r_[x - self.low, self.high - x, self.chart.room - x[self.weights].sum()]
+        binds = np.isfinite(room) & rows.any(axis=1)
+        sizes = np.linalg.norm(rows[binds], axis=1)
+        rows, room = rows[binds] / sizes[:, None], room[binds].clip(0) / sizes
+        limits = {"type": "ineq", "fun": lambda step: room + rows @ step, "jac": lambda step: rows}
+        found = optimize.minimize(
+            loss,
+            np.zeros(axes.shape[1]),
+            jac=slope,
+            method="SLSQP",
+            constraints=[limits] * bool(len(rows)),
+            options={"ftol": max(tolerance, 1e-12 * self.rows.count), "maxiter": self.maxiter},
+        )
+        return found.x, found.nit < self.maxiter
+
+    def _rough_information(self, values: Values) -> Array:
+        """Return about the information at a given theta, without a difference."""
+        chart, white = self.chart, self.rows.whitened(values.theta)
+        assert white is not None
+        levels = values.sigma2 * np.exp(values.shape[: len(chart.z)] @ chart.z)
+        scaled = white.errors[:-1] / np.sqrt(levels)
+        of_law = np.eye(len(chart.fixed))
+        if len(chart.z):
+            of_law[: len(chart.z), : len(chart.z)] = np.corrcoef(chart.z)
+        of_law[-1, -1] = 1
+        sizes = np.where(chart.weights, 3.0, 0.5**0.5)
+        of_law = self.rows.count * of_law[np.ix_(chart.free, chart.free)] * np.outer(sizes, sizes)
+        return linalg.block_diag(scaled @ scaled.T, np.eye(self.r.dim), of_law)
+
+
+def _axes(information: Array) -> Array:
+    """Return columns of about one standard error, even where the information is not positive."""
+    sizes = np.sqrt(np.maximum(np.abs(np.diag(information)), 0.25))
+    values, vectors = np.linalg.eigh(information / np.outer(sizes, sizes))
+    vectors = vectors / sizes[:, None]
+    return vectors / np.sqrt(np.maximum(np.abs(values), 0.25 * (vectors**2).sum(axis=0)) + 1e-10)

@@ -1,0 +1,20 @@
+from typing import Any
+
+from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.inference.coordinates import Chart
+from sm_artfima._kernels.inference.surface import Form, LogPosterior
+from sm_artfima._support.typing import Array
+
+class RowPosterior(LogPosterior):
+    def __init__(
+        self,
+        kernel: Kernel,
+        chart: Chart,
+        log_sigma2: float,
+        weight: float,
+        scalar_priors: Array,
+        tables: Array,
+        beta_prior: Array,
+        form: Form,
+        rows: Any,
+    ) -> None: ...
