@@ -17,12 +17,18 @@ WIDE = (
 DAY, WEEK = (1, 0, 1, 48), (1, 0, 1, 336)
 
 
-def raw_demand(data: pd.DataFrame, units: Units) -> Iterator[Row]:
-    """Time fits to Victoria's first two years, seasons and all, if that file is there."""
+def two_years() -> pd.DataFrame | None:
+    """Return Victoria's first two years, if that file is there."""
     if not (SHARED / "vic_elec.csv").exists():
-        return
+        return None
     raw = pd.read_csv(SHARED / "vic_elec.csv", nrows=35_088).drop(columns="time")
-    raw["hot"], raw["cold"] = (raw.temperature - 20).clip(0), (16 - raw.temperature).clip(0)
+    return raw.assign(hot=(raw.temperature - 20).clip(0), cold=(16 - raw.temperature).clip(0))
+
+
+def raw_demand(data: pd.DataFrame, units: Units) -> Iterator[Row]:
+    """Time fits to those, seasons and all."""
+    if (raw := two_years()) is None:
+        return
     build = partial(ARTFIMA.from_formula, data=raw, order=(2, 0))
     for label, formula, seasons, limit, best in (
         ("daily season", RAW, DAY, 1200, 123655.709),

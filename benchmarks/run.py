@@ -21,6 +21,7 @@ import pandas as pd
 from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, faster, simulated
 from forecasting import posterior_forecasts, rolling_forecasts, updates
 from joblib import cpu_count
+from options import laws, noise
 from raw import raw_demand, wrong_models
 from routes import routes
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -169,6 +170,8 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         fits,
         raw_demand,
         wrong_models,
+        laws,
+        noise,
         sampling,
         routes,
         posterior_forecasts,

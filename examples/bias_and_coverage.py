@@ -1,9 +1,10 @@
-"""Bias and coverage of the Whittle, tapered, debiased and default likelihoods.
+"""Bias and coverage of the Whittle, tapered, debiased, default and restricted likelihoods.
 
 Each replicate is y = 1 + x/2 + errors, with x a persistent AR(1), fitted by maximum likelihood
-in all four ways; `posterior` is the median and the credible interval under the default. The
-errors have long memory (ARFIMA) or a steep, tempered spectrum (ARTFIMA), whose power leaks from
-the low frequencies of the periodogram to the high ones.
+in all five ways; `posterior` is the median and the credible interval under the default, and
+`profile` the restricted fit's profile interval for d. The errors have long memory (ARFIMA) or a
+steep, tempered spectrum (ARTFIMA), whose power leaks from the low frequencies of the periodogram to
+the high ones.
 
 Two designs add the trend t/T. The Fourier transform joins the last row to the first, so a fitted
 trend absorbs the jump between them: that hides Whittle's bias in d, and spoils the trend.
@@ -33,6 +34,8 @@ METHODS = {
     "tapered": {"likelihood": "whittle", "taper": 0.2},
     "debiased": {"likelihood": "debiased"},
     "default": {},
+    "restricted": {},
+    "profile": {},
     "posterior": {},
 }
 SLOPES = pd.Series({"const": 1.0, "trend": 1.0, "x": 0.5})
@@ -51,11 +54,15 @@ def replicate(args: argparse.Namespace, design: str, nobs: int, number: int) -> 
     rows = {}
     for method in args.methods:
         model = model_class(y, exog, **METHODS[method])
-        fit = model.fit_mcmc(500, rng=rng, n_jobs=1) if method == "posterior" else model.fit()
+        if method == "posterior":
+            fit = model.fit_mcmc(500, rng=rng, n_jobs=1)
+        else:
+            fit = model.fit(reml=method in ("restricted", "profile"), n_jobs=1)
         estimate = fit.median_params if method == "posterior" else fit.params
-        lower, upper = fit.conf_int().to_numpy().T
-        covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
-        rows[method] = pd.DataFrame({"error": estimate - truth, "covered": covered})
+        ends = fit.conf_int(method="profile", names="d") if method == "profile" else fit.conf_int()
+        (lower, upper), true = ends.to_numpy().T, truth[ends.index]
+        covered = np.where(np.isnan(lower), np.nan, (lower <= true) & (true <= upper))
+        rows[method] = pd.DataFrame({"error": estimate[ends.index] - true, "covered": covered})
     return pd.concat(rows, names=["method", "parameter"])
 
 
@@ -79,18 +86,20 @@ def cell(args: argparse.Namespace, design: str, nobs: int) -> pd.DataFrame:
 
 def plot(report: study.Report, table: pd.DataFrame, column: str, target: float) -> None:
     """Plot a column against the length, with two Monte Carlo standard errors."""
-    designs = table.index.unique("errors")
+    designs, lengths = table.index.unique("errors"), table.index.unique("nobs")
     figure = plt.figure(figsize=(12, 2.8 * len(designs)), layout="constrained")
     grid = figure.add_gridspec(len(designs), len(PLOTTED))
     for row, design in enumerate(designs):
         for position, name in enumerate(PLOTTED[: 1 + len(DESIGNS[design][-1])]):
             ax = figure.add_subplot(grid[row, position])
             for shift, method in enumerate(table.index.unique("method")):
+                if method == "profile" and name != "d":
+                    continue
                 line = table.xs((design, name, method), level=["errors", "parameter", "method"])
-                place = np.arange(len(line)) + 0.08 * (shift - 2)
-                ax.errorbar(place, line[column], 2 * line[f"{column}_se"], fmt="o-", label=method)
+                place, error = np.arange(len(line)) + 0.06 * (shift - 3), 2 * line[f"{column}_se"]
+                ax.errorbar(place, line[column], error, fmt=f"C{shift}o-", label=method)
             ax.axhline(target, color="0.4", linewidth=0.8)
-            ax.set_xticks(range(len(line)), [f"T = {nobs:,}" for nobs in line.index])
+            ax.set_xticks(range(len(lengths)), [f"T = {nobs:,}" for nobs in lengths])
             ax.set_title(f"{design}: {column} of {name}", fontsize="medium")
     figure.axes[0].legend(fontsize="small")
     report.figure(column, figure)

@@ -12,6 +12,7 @@ import lightgbm
 import load_recipe
 import numpy as np
 import pandas as pd
+import reader
 
 LEVELS = np.arange(1, 20) / 20
 BANDS = (0.5, 1.5, 4, 10, 24)  # their last hours
@@ -25,7 +26,7 @@ class Features:
     """What is known at each origin of a target some steps on."""
 
     def __init__(self, data: pd.DataFrame) -> None:
-        self.day, times = load_recipe.rows_a_day(data), data.index
+        self.day, times = reader.rows_a_day(data), data.index
         y = np.log(data["demand"]).ffill()
         self.y, self.level = y.to_numpy(), y.rolling(self.day, min_periods=1).mean().to_numpy()
         spans = [0.5, 2, 8, 36, 144]

@@ -45,10 +45,7 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
         spelling = {"decimal": args.decimal, "dates": args.dates}
         columns = ["demand", "temperature"]
         data = reader.read(args.data, columns, optional=["holiday"], gaps=["demand"], **spelling)
-    if data.index.tz is not None:
-        if args.zone is None:
-            sys.exit("The times have offsets, but demand follows the local clock. Give its --zone.")
-        data = data.tz_convert(args.zone)
+    data = reader.on_local_clock(data, args.zone)
     if args.us_holidays:
         dates = data.index.tz_localize(None).normalize()
         named = USFederalHolidayCalendar().holidays(dates[0], dates[-1], return_name=True)
@@ -61,7 +58,7 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
 
 def forecasters(data: pd.DataFrame, args: argparse.Namespace) -> dict[str, Any]:
     """Backtest the recipe on the last days, with coefficients for an hour and for a day ahead."""
-    day = load_recipe.rows_a_day(data)
+    day = reader.rows_a_day(data)
     model = load_recipe.model(data, len(data) / day - args.days)
     protocol = {"n_test": args.days * day, "horizon": day, "step": args.step or day}
     protocol |= {"method": "mle", "refit": False, "window": "expanding", "n_jobs": 1}
@@ -76,7 +73,7 @@ def _backtest(model: Any, name: str, horizon: int, protocol: dict[str, Any]) -> 
 
 def ours(data: pd.DataFrame, args: argparse.Namespace) -> list[Any]:
     """Return the combination and its parts."""
-    earlier = data.iloc[: -args.days * load_recipe.rows_a_day(data)]
+    earlier = data.iloc[: -args.days * reader.rows_a_day(data)]
     weights, parts = combine(forecasters(earlier, args)), forecasters(data, args)
     combined = weights.apply(parts)
     combined.name = "sm_artfima"
@@ -96,7 +93,7 @@ def neural(like: Any, data: pd.DataFrame, args: argparse.Namespace) -> Any:
     """Score NHITS, given the calendar and the smoothed temperature."""
     import nhits
 
-    day, times = load_recipe.rows_a_day(data), data.index
+    day, times = reader.rows_a_day(data), data.index
     known = data[["temperature", "off", "saturday", "slack", "summer_time"]].copy()
     known["smoothed"] = data["temperature"].ewm(halflife=day / 3).mean()
     angles = {"day": (times.hour + times.minute / 60) / 24, "year": times.dayofyear / 365.25}
@@ -134,7 +131,7 @@ def against(first: Any, rivals: list[Any]) -> pd.DataFrame:
 
 def hourly_coverage(data: pd.DataFrame, args: argparse.Namespace, law: str) -> pd.Series:
     """Return how often the 90% interval covers one step ahead, over every row held out."""
-    day = load_recipe.rows_a_day(data)
+    day = reader.rows_a_day(data)
     past, test = data.iloc[: -args.days * day], data.iloc[-args.days * day :]
     model = load_recipe.model(past, len(past) / day, **LAWS[law])
     fit = model.fit(horizon=max(1, day // 24), cov_type="none", n_jobs=1, progress=False)
@@ -150,10 +147,7 @@ def main() -> None:
     parser = study.parser(__doc__, "load_forecast")
     add = parser.add_argument
     add("data", nargs="?", type=Path, help="a CSV file; without one, the data are simulated")
-    reader.add_options(parser)
-    add(
-        "--zone", help="the local time zone, such as Australia/Melbourne, if the times have offsets"
-    )
+    reader.add_options(parser, zone=True)
     add("--us-holidays", action="store_true", help="add the six main ones of the United States")
     add("--end", help="the last date to use; to try out changes, end before the test year")
     add("--days", type=int, default=365, help="held out")
@@ -165,7 +159,7 @@ def main() -> None:
     args = study.parse(parser, days=14, trees=20, nhits_steps=5, laws=["constant", "variance="])
     report = study.Report(args.output)
     data = load(args, report)
-    day = load_recipe.rows_a_day(data)
+    day = reader.rows_a_day(data)
     if len(data) < (2 * args.days + 28) * day:
         sys.exit(
             f"The file has {len(data) // day} days, and needs four weeks more than twice the "

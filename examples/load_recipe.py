@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from reader import rows_a_day
 
 from sm_artfima import ARTFIMA
 
@@ -15,11 +16,6 @@ DAYS = {"off": 10, "saturday": 6, "monday": 3, "friday": 3, "holiday": 2, "slack
 DAYS |= {"summer_time": 6}
 # Temperature enters as splines of its smoothed values: half-life in hours, columns, harmonics.
 WEATHER = [(0.5, 4, 3), (2, 4, 3), (8, 4, 2), (36, 3, 1), (144, 2, 0)]
-
-
-def rows_a_day(data: pd.DataFrame) -> int:
-    """Return the number of rows in a day."""
-    return round(pd.Timedelta(days=1) / data.index.to_series().diff().median())
 
 
 def with_calendar(data: pd.DataFrame) -> pd.DataFrame:

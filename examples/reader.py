@@ -32,11 +32,31 @@ HEADER_WITHIN = 100  # rows
 Rows = Iterator[tuple[int, list[str]]]
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
-    """Add the options that settle an ambiguous file. Pass their values to `read`."""
+def add_options(parser: argparse.ArgumentParser, zone: bool = False) -> None:
+    """Add the options that settle an ambiguous file, for `read` and `on_local_clock`."""
     add = parser.add_argument
     add("--decimal", choices=list(cells.NUMBERS), help="the file's decimal mark, if in doubt")
     add("--dates", choices=list(cells.ORDERS), help="its order of day, month and year, if in doubt")
+    if zone:
+        add("--zone", help="the time zone, such as Australia/Melbourne, if the times have offsets")
+
+
+def on_local_clock(data: pd.DataFrame, zone: str | None) -> pd.DataFrame:
+    """Convert times that `read` gave in UTC, or exit with the reason."""
+    if data.index.tz is None:
+        return data
+    if zone is None:
+        sys.exit("The times have offsets, but demand follows the local clock. Give its --zone.")
+    try:
+        return data.tz_convert(zone)
+    except (KeyError, ValueError):
+        sys.exit(f"There is no time zone {zone!r}. Name one such as Australia/Melbourne.")
+
+
+def rows_a_day(data: pd.DataFrame) -> int:
+    """Return the number of rows in a day."""
+    steps = data.index.to_series().diff().dropna()
+    return round(pd.Timedelta(days=1) / steps.median()) if len(steps) else 0
 
 
 def read(

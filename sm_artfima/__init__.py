@@ -13,6 +13,7 @@ from sm_artfima._support.files import load
 from sm_artfima._support.notices import DataWarning, FitWarning
 from sm_artfima._support.version import VERSION as _VERSION
 from sm_artfima._workflows.backtest.combination import Combination, combine
+from sm_artfima._workflows.backtest.many import ManyBacktests
 from sm_artfima._workflows.backtest.results import BacktestResults
 from sm_artfima._workflows.backtest.run import backtest
 from sm_artfima._workflows.comparison import compare
@@ -36,6 +37,7 @@ __all__ = [
     "DataWarning",
     "Decomposition",
     "FitWarning",
+    "ManyBacktests",
     "ManyResults",
     "MemoryEstimate",
     "OrderSelection",

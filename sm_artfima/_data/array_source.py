@@ -109,6 +109,21 @@ class ArraySource:
         source = cls(y_name, tuple(names), named, adds, removed, trend in ("t", "ct"))
         return source, y, source._with_trend(x if adds else x[:, 1:], 0)
 
+    def for_difference(
+        self, raw: pd.DataFrame, wants_constant: bool, differenced: bool
+    ) -> tuple["ArraySource", Array, Array]:
+        """Settle the constant afresh, for a model of `raw` that differences or does not."""
+        split = raw.shape[1] - self.n_variance
+        exog, z = raw.iloc[:, 1:split].copy(), raw.iloc[:, split:]
+        if self.removed is not None:
+            exog.insert(*self.removed)
+        adds = wants_constant and self.removed is None
+        trend = ("ct" if adds else "t") if self.adds_trend else None if adds else "n"
+        tables = InputTable(raw.iloc[:, :1], True, True), InputTable(exog, self.named, True)
+        source, y, x = self.learn(*tables, raw.index, trend, differenced)
+        source, x = source.with_variance(x, z.rename(columns=lambda name: name[len("var.") :]))
+        return source, y, x
+
     def with_variance(self, x: Array, z: pd.DataFrame) -> tuple["ArraySource", Array]:
         """Return the source and x with the variance's regressors added."""
         values = [convert.as_numbers(column, name) for name, column in z.items()]

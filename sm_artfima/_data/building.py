@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from sm_artfima._data import checks, convert
 from sm_artfima._data.array_source import ArraySource, response_table
-from sm_artfima._data.dataset import ModelData, read_index
+from sm_artfima._data.dataset import ModelData, Source, read_index
 from sm_artfima._data.formula.design import parse_formula
 from sm_artfima._data.formula.gather import gather
 from sm_artfima._data.formula.source import FormulaSource, Recipe
-from sm_artfima._data.time import remarks, spacing
+from sm_artfima._data.time import remarks
+from sm_artfima._data.time.columns import times_of
 from sm_artfima._data.time.timeline import Timeline, require_increasing
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.notices import Notice
@@ -100,6 +101,21 @@ def from_formula(
     return built.with_level("origin").checked().announced()
 
 
+def with_difference(data: ModelData, difference: Array) -> ModelData:
+    """Build the same data for another lag polynomial, which changes what the design keeps."""
+    old, raw = data.source, data.raw
+    source: Source
+    if np.array_equal(difference, data.difference):
+        return data
+    if isinstance(old, FormulaSource):
+        source, y, x = FormulaSource.learn(replace(old.recipe, training=raw, difference=difference))
+    else:
+        source, y, x = old.for_difference(raw, data.trend == "c", len(difference) > 1)
+    line = read_index(raw.index, data.timeline)
+    built = replace(data, difference=difference).holding(source, y, x, line, remarks.on_index(line))
+    return built.with_level("origin").estimable().announced(data.notes)
+
+
 def _variance_frame(variance: Any, rows: convert.InputTable) -> pd.DataFrame:
     """Return an array of the variance's regressors as a frame, named z1, z2, ... if need be."""
     table = convert.as_table(variance, "variance")
@@ -126,19 +142,7 @@ def _as_columns(variance: Any, data: Any) -> tuple[pd.DataFrame, str]:
 
 
 def _read_column(frame: pd.DataFrame, time: Hashable) -> Timeline:
-    if time in frame.index.names and time not in frame.columns:
-        times = frame.index.get_level_values(time)
-    else:
-        times = pd.Index(convert.select(frame, [time], "data")[0], name=time)
-    try:
-        times = spacing.plain_index(times)
-    except ValueError as error:
-        raise ValueError(f"time={time!r} makes that column the index. {error}") from None
-    if not (spacing.is_dated(times) or times.dtype.kind in "if"):
-        raise ValueError(
-            f"time={time!r} must hold dates, periods or numbers, not {times[0]!r}. Convert it "
-            "with pd.to_datetime."
-        )
+    times = times_of(frame, time)
     if not times.is_monotonic_increasing:
         require_increasing(times, time)
     return read_index(times, column=time)

@@ -171,15 +171,14 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         ----------
         criteria : {"aic", "bic", "aicc", "hqic"}
         method : {"standard", "lutkepohl"}
-            The second is per observation, with the log of the last one-step variance in place of
-            the deviance.
+            The second is per observation, with the log of ``sigma2`` in place of the deviance.
         """
         name = one_of(str(criteria).lower(), "criteria", ("aic", "bic", "aicc", "hqic"))
         value = self._fitted.criterion(name)
         if one_of(str(method).lower(), "method", ("standard", "lutkepohl")) == "standard":
             return value
         penalty = (value + 2 * self.llf) / self.nobs_effective
-        return float(np.log(self._fitted.one_step.variance[-1]) + penalty)
+        return float(np.log(self._fitted.point[self._fitted.problem.layout.sigma2]) + penalty)
 
     @property
     def bse(self) -> Labelled:

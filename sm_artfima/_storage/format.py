@@ -15,6 +15,7 @@ from sm_artfima._storage import data, forecasts, models, plain, workflows
 from sm_artfima._storage.labels import State
 from sm_artfima._support.version import VERSION
 from sm_artfima._workflows.backtest.combination import Combination
+from sm_artfima._workflows.backtest.many import ManyBacktests
 from sm_artfima._workflows.memory import MemoryEstimate
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
 from sm_artfima._workflows.selection import OrderSelection
@@ -29,11 +30,11 @@ class _Kind(NamedTuple):
 
 
 def _by_arguments(cls: type, names: tuple[str, ...]) -> _Kind:
-    """Return the kind of a class whose constructor takes its attributes."""
+    """Return the kind of a class whose constructor takes its attributes, or those that it had."""
     return _Kind(
         cls,
         lambda item: workflows.picked(item, names),
-        lambda state: cls(**{name: state[name] for name in names}),
+        lambda state: cls(**{name: state[name] for name in names if name in state}),
     )
 
 
@@ -59,6 +60,7 @@ _KINDS = {
     "decomposition": _Kind(
         workflows.Decomposition, workflows.dump_decomposition, workflows.restore_decomposition
     ),
+    "many backtests": _by_arguments(ManyBacktests, ("results", "failures", "warnings")),
     "selection": _by_arguments(OrderSelection, workflows.SELECTION),
     "adjustment": _by_arguments(SeasonalAdjustment, workflows.ADJUSTMENT),
     "memory": _by_arguments(MemoryEstimate, workflows.MEMORY),

@@ -7,6 +7,7 @@ from sm_artfima._storage.labels import State
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.results import BacktestResults
 from sm_artfima._workflows.backtest.scoring import Scored
+from sm_artfima._workflows.fitting import Fitter
 from sm_artfima._workflows.many import ManyResults
 from sm_artfima._workflows.seasonal.components import Column, Components
 from sm_artfima._workflows.seasonal.decomposition import Decomposition
@@ -15,7 +16,7 @@ from sm_artfima._workflows.seasonal.decomposition import Decomposition
 _HOLDOUT = ("data", "n_test", "horizon", "sliding", "step")
 _SCORES = ("mean", "neg_lpds", "crps")
 _COLUMN = ("power", "scale", "trend", "seasons")
-SELECTION = ("table", "best", "results", "criterion")
+SELECTION = ("table", "best", "results", "criterion", "differencing")
 MEMORY = ("method", "d", "bse", "bandwidth", "nobs")
 ADJUSTMENT = (
     *("periods", "boxcox", "columns", "windows", "margin"),
@@ -53,13 +54,15 @@ def restore_backtest(state: State) -> BacktestResults:
 
 def dump_many(many: ManyResults) -> State:
     """Write the results of ``fit_many``."""
-    labels = {"by": many._by, "time": many._time}
-    return {"values": many._values, **labels, **picked(many, ("table", "warnings"))}
+    options = {"by": many._by, "time": many._time, "fit_kwargs": many._fitter.options}
+    return {"values": many._values, **options, **picked(many, ("table", "warnings"))}
 
 
 def restore_many(state: State) -> ManyResults:
     """Read the results of ``fit_many``."""
-    return ManyResults(*(state[key] for key in ("values", "table", "by", "time", "warnings")))
+    fitter = Fitter("mcmc" if "dic" in state["table"] else "mle", state.get("fit_kwargs", {}))
+    values, table, by, time = (state[key] for key in ("values", "table", "by", "time"))
+    return ManyResults(values, table, by, time, state["warnings"], fitter)
 
 
 def dump_decomposition(decomposition: Decomposition) -> State:

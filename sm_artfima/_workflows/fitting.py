@@ -58,7 +58,7 @@ class Fitter:
         """Return a fitter that uses ``options`` where the caller gave none."""
         return Fitter(self.method, {**options, **self.options})
 
-    def __call__(self, model: BaseModel, seed: int) -> BaseResults:
+    def __call__(self, model: BaseModel, seed: int | None) -> BaseResults:
         """Fit ``model``."""
         if self.method == "mle":
             return model.fit(n_jobs=1, progress=False, **self.options)
@@ -69,6 +69,7 @@ def require_model(model: object, caller: str) -> None:
     """Raise unless ``model`` is one of this package's models."""
     if not isinstance(model, BaseModel):
         hint = " Pass results.model." if isinstance(model, BaseResults) else ""
+        hint += " Call its backtest method." * (caller == "backtest" and hasattr(model, caller))
         raise TypeError(
             f"{caller} needs an ARTFIMA, ARFIMA or ARMA model, not {type(model).__name__}.{hint}"
         )

@@ -12,8 +12,6 @@ import pandas as pd
 import patsy
 
 from sm_artfima._data.dataset import Inestimable, ModelData
-from sm_artfima._data.time import spacing
-from sm_artfima._data.time.columns import names_a_time
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._models.model import BaseModel, model_of
 from sm_artfima._results.base import BaseResults, fitted_of
@@ -23,7 +21,16 @@ from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Seed
 from sm_artfima._support.wording import listing
+from sm_artfima._workflows.backtest.many import ManyBacktests, backtest_each
 from sm_artfima._workflows.fitting import Fitter
+from sm_artfima._workflows.long_frames import (
+    SERIES,
+    TIME,
+    frame_of,
+    key_index,
+    labels_of,
+    series_of,
+)
 from sm_artfima._workflows.parallel import tasks
 from sm_artfima._workflows.parallel.outcomes import (
     Outcome,
@@ -38,8 +45,8 @@ from sm_artfima._workflows.parallel.outcomes import (
 def fit_many(
     model_class: type[BaseModel],
     formula: str,
-    data: pd.DataFrame,
-    by: Hashable | list[Hashable],
+    data: Any,
+    by: Hashable | list[Hashable] | None = None,
     *,
     time: Hashable | None = None,
     method: str = "mle",
@@ -57,9 +64,10 @@ def fit_many(
     formula : str
         As for ``from_formula``. Its transforms learn from each series alone.
     data : DataFrame
-        The series, one under another or interleaved.
-    by : label or list of labels
-        The columns that tell the series apart.
+        The series, one under another or interleaved, in a pandas, polars or Arrow table.
+    by : label or list of labels, optional
+        The columns that tell the series apart. By default ``unique_id``, and then ``time`` is by
+        default ``ds``.
     time : label, optional
         The column that becomes each series' index, and by which its rows are sorted. By default
         rows keep their order, and their index if it holds times.
@@ -91,8 +99,15 @@ def fit_many(
     depth = model_kwargs.pop("eval_env", 0)
     env = patsy.EvalEnvironment([]) if depth == -1 else patsy.EvalEnvironment.capture(depth, 1)
     inspect.signature(model_class.from_formula).bind(formula, data, **model_kwargs)
+    data = frame_of(data, "data")
+    if by is None:
+        if SERIES not in labels_of(data):
+            raise ValueError(
+                f"data has no column {SERIES!r}. Name the one that has the series in by=."
+            )
+        by, time = SERIES, TIME if time is None and TIME in labels_of(data) else time
     keys = by if isinstance(by, list) else [by]
-    frames = _series_of(data, keys, time, "data")
+    frames = series_of(data, keys, time, "data")
     seeds = dict(zip(frames, tasks.seeds(rng, len(frames)), strict=True))
 
     # Models are built here, where the names in the formula can be looked up.
@@ -114,7 +129,7 @@ def fit_many(
     messages = report_failures(outcomes, "series", ".failures")
     messages += report_warnings(outcomes, "series")
     values = {key: outcome.value for key, outcome in outcomes.items() if not outcome.error}
-    return ManyResults(values, _table(outcomes, keys, method), keys, time, messages)
+    return ManyResults(values, _table(outcomes, keys, method), keys, time, messages, fitter)
 
 
 def _build(
@@ -136,12 +151,6 @@ def _build(
     return model_of(cls, data.announced(), **options)
 
 
-def _index(keys: list[Any], by: list[Hashable]) -> pd.Index:
-    if len(by) > 1:
-        return pd.MultiIndex.from_tuples(keys, names=by)
-    return pd.Index(keys, name=by[0])
-
-
 def _table(outcomes: Mapping[Any, Outcome], by: list[Hashable], method: str) -> pd.DataFrame:
     figures = ("nobs", "dic", "p_d") if method == "mcmc" else ("nobs", "llf", "aic", "bic")
     rows = [
@@ -153,7 +162,7 @@ def _table(outcomes: Mapping[Any, Outcome], by: list[Hashable], method: str) -> 
         }
         for outcome in outcomes.values()
     ]
-    return pd.DataFrame(rows, _index(list(outcomes), by))
+    return pd.DataFrame(rows, key_index(list(outcomes), by))
 
 
 class ManyResults(Stored):
@@ -183,11 +192,12 @@ class ManyResults(Stored):
         by: list[Hashable],
         time: Hashable | None,
         warnings: list[str],
+        fitter: Fitter,
     ) -> None:
-        self._values, self._by, self._time = dict(values), by, time
+        self._values, self._by, self._time, self._fitter = dict(values), by, time, fitter
         self.table, self.warnings = table, warnings
         self.results = {key: fit for key, fit in values.items() if isinstance(fit, BaseResults)}
-        fits, index = self.results.values(), _index(list(self.results), by)
+        fits, index = self.results.values(), key_index(list(self.results), by)
         known = [fit.params.drop(fitted_of(fit).problem.data.left_out) for fit in fits]
         self.bse = pd.DataFrame([fit.bse for fit in fits]).set_axis(index)
         self.params = pd.DataFrame(known, columns=self.bse.columns).set_axis(index)
@@ -203,9 +213,7 @@ class ManyResults(Stored):
     def __repr__(self) -> str:
         return f"<ManyResults: {len(self.results)} series fitted, {len(self.failures)} failed>"
 
-    def forecast(
-        self, steps: int = 1, exog: pd.DataFrame | None = None, alpha: float = 0.05
-    ) -> pd.DataFrame:
+    def forecast(self, steps: int = 1, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
         """Forecast every series but those that failed.
 
         Parameters
@@ -224,10 +232,9 @@ class ManyResults(Stored):
         """
         futures = {}
         if exog is not None:
-            labels = [*exog.columns, *exog.index.names] if isinstance(exog, pd.DataFrame) else []
-            futures = _series_of(
-                exog, self._by, self._time if self._time in labels else None, "exog"
-            )
+            exog = frame_of(exog, "exog")
+            time = self._time if self._time in labels_of(exog) else None
+            futures = series_of(exog, self._by, time, "exog")
         if len(self.failures):
             text = f"There is no forecast of {listing(self.failures.index)}; see .failures."
             doubt("failures", text).warn()
@@ -245,6 +252,45 @@ class ManyResults(Stored):
         frames = {key: outcome.value for key, outcome in outcomes.items()}
         return pd.concat(frames, names=self._by).rename_axis(columns=None)
 
+    def backtest(
+        self,
+        n_test: int,
+        horizon: int,
+        *,
+        n_jobs: int | None = None,
+        rng: Seed = None,
+        progress: bool | None = None,
+        **options: Any,
+    ) -> ManyBacktests:
+        """Backtest the model of every series that has one, on that series' last rows.
+
+        Parameters
+        ----------
+        n_test, horizon, n_jobs, rng, progress
+            As for `backtest`. Each series is one task.
+        **options
+            Its other arguments, such as ``step`` and ``refit``. By default ``method`` is that of
+            the fits, and ``fit_kwargs`` goes with it.
+
+        Returns
+        -------
+        ManyBacktests
+
+        Warns
+        -----
+        FitWarning
+            If some series gave no backtest, and once for each kind of warning that the others gave.
+        """
+        if options.setdefault("method", self._fitter.method) == self._fitter.method:
+            options.setdefault("fit_kwargs", self._fitter.options)
+        constant = "the series is constant, so it has no model"
+        models = {
+            key: self.results[key].model if key in self.results else error or constant
+            for key, error in self.table["error"].items()
+        }
+        options |= {"n_test": n_test, "horizon": horizon}
+        return backtest_each(models, self._by, options, n_jobs, rng, progress)
+
 
 def _forecast(value: BaseResults | ModelData, steps: Any, exog: Any, alpha: float) -> pd.DataFrame:
     if isinstance(value, BaseResults):
@@ -252,37 +298,3 @@ def _forecast(value: BaseResults | ModelData, steps: Any, exog: Any, alpha: floa
     index = value.future_rows(exog, Window.of_forecast(value, steps, exog).steps).index
     certain = Normals(np.full((1, len(index)), np.nanmax(value.y)), np.zeros((1, len(index))))
     return Prediction([certain], index, value.y_name).summary_frame(alpha)
-
-
-def _series_of(
-    data: pd.DataFrame, by: list[Hashable], time: Hashable | None, name: str
-) -> dict[Any, pd.DataFrame]:
-    if not isinstance(data, pd.DataFrame) or data.empty:
-        raise TypeError(f"{name} must be a DataFrame with a row for each series and time.")
-    wanted = by if time is None else [*by, time]
-    if levels := [label for label in wanted if label in data.index.names and label not in data]:
-        data = data.reset_index(levels)
-    for label in wanted:
-        if label not in data.columns:
-            raise ValueError(f"{name} has no column {label!r}; it has {list(data.columns)}.")
-        if data[label].isna().any():
-            raise ValueError(f"The column {label!r} has missing values. Fill or drop those rows.")
-    if time is not None and pd.api.types.is_string_dtype(data[time]):
-        raise ValueError(f"The column {time!r} is text. Convert it with pandas.to_datetime.")
-    series = {}
-    for key, frame in data.groupby(by if len(by) > 1 else by[0], observed=True):
-        if time is not None:
-            frame = frame.sort_values(time, kind="stable").set_index(time, drop=False)
-        elif not _has_times(frame.index):
-            # A level that names a time becomes a column, where its order is checked.
-            levels = [
-                each for each in frame.index.names if names_a_time(each) and each not in frame
-            ]
-            frame = frame.reset_index(levels).reset_index(drop=True)
-        series[key] = frame
-    return series
-
-
-def _has_times(index: pd.Index) -> bool:
-    """Tell dates, even as text, from the row numbers of a long frame, which may look like years."""
-    return index.dtype.kind not in "iu" and spacing.is_dated(spacing.plain_index(index))

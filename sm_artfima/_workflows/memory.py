@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 from statsmodels.iolib.summary import Summary
 
+from sm_artfima._process.differencing import tempered_difference
 from sm_artfima._results.report.tables import Table, TextSafeSummary
-from sm_artfima._support.arguments import significance, whole_number
+from sm_artfima._support.arguments import flag, significance, whole_number
 from sm_artfima._support.notices import doubt
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array
@@ -18,6 +19,7 @@ _MIN_BANDWIDTH = 3
 _MAX_DIFF = 3
 # Both estimators are asymptotically normal for d in this range (Velasco, 1999).
 _NORMAL_RANGE = (-0.5, 0.75)
+_EXACT_RANGE, _EXACT_SEARCH, _STEP = (-0.5, 2.0), (-1.0, 3.0), 0.05
 # Far outside any d that a periodogram can show, and so a safe bracket for the root.
 _BRACKET = 200.0
 
@@ -102,18 +104,23 @@ def gph(
     A tempered spectrum is flat below ω = λ, so on ARTFIMA data the estimate falls towards zero
     as the bandwidth shrinks.
     """
-    omega, periodogram, nobs = _lowest_ordinates(x, bandwidth, power, diff)
+    omega, periodogram, values = _lowest_ordinates(x, bandwidth, power, diff)
     regressor = -2 * np.log(2 * np.sin(omega / 2))
     regressor -= regressor.mean()
     spread = regressor @ regressor
     d = regressor @ np.log(periodogram) / spread
-    _warn_outside_range(d, diff)
+    _warn_outside_range(d, diff, _NORMAL_RANGE)
     bse = np.pi / np.sqrt(6 * spread)
-    return MemoryEstimate("GPH", float(d + diff), float(bse), omega.size, nobs)
+    return MemoryEstimate("GPH", float(d + diff), float(bse), omega.size, values.size)
 
 
 def local_whittle(
-    x: ArrayLike, bandwidth: int | None = None, *, power: float = 0.65, diff: int = 0
+    x: ArrayLike,
+    bandwidth: int | None = None,
+    *,
+    power: float = 0.65,
+    diff: int = 0,
+    exact: bool = False,
 ) -> MemoryEstimate:
     """Estimate d by Robinson's (1995) Gaussian semiparametric, or local Whittle, method.
 
@@ -121,6 +128,9 @@ def local_whittle(
     ----------
     x, bandwidth, power, diff
         As in `gph`, but for the default of ``power``.
+    exact : bool
+        Whether to use Shimotsu's (2010) two-step exact local Whittle estimator, which allows for an
+        unknown mean and holds for d from -0.5 to 2, so that it needs no ``diff``.
 
     Returns
     -------
@@ -137,16 +147,42 @@ def local_whittle(
     mean. It tends to the textbook 1 / (2 √m) for m frequencies, which is too small in samples
     of ordinary size: by 10% at m = 100.
     """
-    omega, periodogram, nobs = _lowest_ordinates(x, bandwidth, power, diff)
-    centred = np.log(omega) - np.log(omega).mean()
-    logged = np.log(periodogram)
+    omega, periodogram, values = _lowest_ordinates(x, bandwidth, power, diff)
+    d = _exact_whittle(values, omega) if flag(exact, "exact") else _whittle(omega, periodogram)
+    _warn_outside_range(d, diff, _EXACT_RANGE if exact else _NORMAL_RANGE)
+    bse = 0.5 / np.linalg.norm(np.log(omega) - np.log(omega).mean())
+    method = "Exact local Whittle" if exact else "Local Whittle"
+    return MemoryEstimate(method, float(d + diff), float(bse), omega.size, values.size)
+
+
+def _whittle(omega: Array, periodogram: Array) -> float:
+    centred, logged = np.log(omega) - np.log(omega).mean(), np.log(periodogram)
     # The profile objective is convex, so the one root of its slope is the global optimum.
-    d = optimize.brentq(
+    return optimize.brentq(
         lambda d: special.softmax(logged + 2 * d * centred) @ centred, -_BRACKET, _BRACKET
     )
-    _warn_outside_range(d, diff)
-    bse = 0.5 / np.linalg.norm(centred)
-    return MemoryEstimate("Local Whittle", float(d + diff), float(bse), omega.size, nobs)
+
+
+def _exact_whittle(values: Array, omega: Array) -> float:
+    """Descend from a tapered estimate, since the objective's global minimum can be a false one."""
+    values, count = (values - values.mean()) / np.ptp(values), len(omega)
+
+    def objective(d: float) -> float:
+        # The level is best estimated by the mean if d is small, and otherwise by the first value.
+        of_first = np.sin(2 * np.pi * np.clip(d - 0.5, 0, 0.25)) ** 2
+        transform = np.fft.rfft(tempered_difference(values - of_first * values[0], d))
+        return np.log(np.mean(np.abs(transform[1 : count + 1]) ** 2)) - 2 * d * np.log(omega).mean()
+
+    # Hurvich and Chen's (2000) taper of the differences mixes each frequency with the next.
+    changes = np.fft.fft(np.diff(values))
+    turn, spacing = np.exp(1j * np.pi / len(changes)), 2 * np.pi / len(changes)
+    tapered = np.abs(changes[1 : count + 1] - changes[2 : count + 2] / turn) ** 2
+    d = np.clip(1 + _whittle(spacing * (np.arange(count) + 1.5), tapered + 1e-300), *_EXACT_SEARCH)
+    for step in (-_STEP, _STEP):
+        while _EXACT_SEARCH[0] < d + step < _EXACT_SEARCH[1] and objective(d + step) < objective(d):
+            d += step
+    bounds, options = (d - _STEP, d + _STEP), {"xatol": 1e-8}
+    return optimize.minimize_scalar(objective, bounds=bounds, method="bounded", options=options).x
 
 
 def _series(x: ArrayLike) -> Array:
@@ -172,8 +208,8 @@ def _series(x: ArrayLike) -> Array:
 
 def _lowest_ordinates(
     x: ArrayLike, bandwidth: int | None, power: float, diff: int
-) -> tuple[Array, Array, int]:
-    """Return the lowest frequencies, their periodogram up to a factor, and the sample size."""
+) -> tuple[Array, Array, Array]:
+    """Return the lowest frequencies, their periodogram up to a factor, and the series."""
     values = np.diff(_series(x), whole_number(diff, "diff", high=_MAX_DIFF))
     nobs = values.size
     available = (nobs - 1) // 2
@@ -195,11 +231,11 @@ def _lowest_ordinates(
             "The periodogram of x is zero at a low frequency, as that of an exactly periodic "
             "series is, so d is undefined. Pass the series with its noise."
         )
-    return 2 * np.pi * np.arange(1, m + 1) / nobs, amplitude**2, nobs
+    return 2 * np.pi * np.arange(1, m + 1) / nobs, amplitude**2, values
 
 
-def _warn_outside_range(d: float, diff: int) -> None:
-    low, high = _NORMAL_RANGE
+def _warn_outside_range(d: float, diff: int, limits: tuple[float, float]) -> None:
+    low, high = limits
     if low < d < high:
         return
     if d >= high:

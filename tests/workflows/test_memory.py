@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize, stats
 
-from sm_artfima import FitWarning, gph, local_whittle
+from sm_artfima import FitWarning, gph, local_whittle, tempered_integrate
 
 both = pytest.mark.parametrize("estimator", [gph, local_whittle])
 
@@ -108,3 +108,13 @@ def test_the_interval_inverts_the_test_and_both_are_in_the_summary():
     assert_allclose(found.conf_int(found.pvalue)[0], 0, atol=1e-10)
     text = str(found.summary(alpha=0.1))
     assert all(f"{value:.4f}" in text for value in (found.d, found.bse, *found.conf_int(0.1)))
+
+
+@pytest.mark.parametrize("d", [-0.3, 0.2, 0.5, 0.62, 1.0, 1.4])
+def test_the_exact_estimator_matches_pyelw_across_one_half(d):
+    pyelw = pytest.importorskip("pyelw")
+    x = 100 + tempered_integrate(np.random.default_rng(0).normal(size=1000), d)
+    found = local_whittle(x, exact=True)
+    assert found.d == pytest.approx(pyelw.TwoStepELW().fit(x, m=found.bandwidth).d_hat_, abs=1e-5)
+    assert abs(found.d - d) < 3 * found.bse
+    assert local_whittle(1e-9 * x - 5e-6, exact=True).d == pytest.approx(found.d, abs=1e-5)

@@ -64,8 +64,8 @@ def test_a_failed_candidate_stays_in_the_table(y):
 def test_a_negative_p_d_wins_no_search(y, monkeypatch):
     fit = selection._fit_candidate
 
-    def spoilt(model, spec, fitter, seed):
-        posterior = fit(model, spec, fitter, seed)
+    def spoilt(cls, problem, spec, fitter, seed):
+        posterior = fit(cls, problem, spec, fitter, seed)
         return with_negative_p_d(posterior) if spec.p == 1 else posterior
 
     monkeypatch.setattr(selection, "_fit_candidate", spoilt)

@@ -1,4 +1,4 @@
-"""Find the columns that could hold the rows' times, although nobody said so."""
+"""Read the column that holds the rows' times, or find those that could."""
 
 import warnings
 from collections.abc import Hashable, Iterator
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sm_artfima._data.convert import text_kind
+from sm_artfima._data.convert import select, text_kind
 from sm_artfima._data.time import spacing
 
 # Numbers are taken for times under the first names. Under the second they must count rows, and
@@ -37,6 +37,24 @@ def word(name: Hashable) -> str:
 def names_a_time(name: Hashable) -> bool:
     """Tell whether a column so named could hold the rows' times."""
     return word(name) in _TIMES | _COUNTERS | _UNITS
+
+
+def times_of(frame: pd.DataFrame, time: Hashable) -> pd.Index:
+    """Read the column, or the level of the index, that ``time=`` names."""
+    if time in frame.index.names and time not in frame.columns:
+        times = frame.index.get_level_values(time)
+    else:
+        times = pd.Index(select(frame, [time], "data")[0], name=time)
+    try:
+        times = spacing.plain_index(times)
+    except ValueError as error:
+        raise ValueError(f"time={time!r} makes that column the index. {error}") from None
+    if not (spacing.is_dated(times) or times.dtype.kind in "if"):
+        raise ValueError(
+            f"time={time!r} must hold dates, periods or numbers, not {times[0]!r}. Convert it "
+            "with pd.to_datetime."
+        )
+    return times.rename(time)
 
 
 def likely_times(frame: pd.DataFrame) -> list[Reading]:

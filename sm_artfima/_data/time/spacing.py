@@ -13,6 +13,7 @@ from pandas.tseries.frequencies import to_offset
 from sm_artfima._data.convert import plain_column, text_kind
 
 _DAY = pd.Timedelta(days=1)
+_CYCLES = (1.0, 7.0, 365.25)  # in days
 _ANCHORS = [
     (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
     (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
@@ -203,3 +204,15 @@ def _monthly_step(dates: pd.DatetimeIndex) -> Any:
     if _even(dates.day.to_numpy()) and dates[0].day <= 28:
         return pd.DateOffset(months=months)
     return None
+
+
+def implied_season(index: pd.Index) -> list[int]:
+    """Return the rows in a day, a week or a year: the shortest of these that has several."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 3:
+        return []
+    try:
+        first, last = local(index[[0, -1]])
+        days = (last - first) / pd.Timedelta(days=1) / (len(index) - 1)
+    except (OverflowError, ValueError):  # Periods reach further than dates.
+        return []
+    return [round(cycle / days) for cycle in _CYCLES if 0 < 1.9 * days < cycle][:1]

@@ -51,7 +51,7 @@ def law_doubts(peak: Peak, arch_gain: float) -> Iterator[Doubt]:
     if estimated := [name for name in weights if name in free]:
         if arch_gain < NO_GAIN or not np.any(values[: law.p]):
             found.append(
-                Doubt("no-arch", NO_ARCH, [*estimated, *["sigma2"] * (values.sum() > 0.99)])
+                Doubt("no-arch", NO_ARCH, [*estimated, *["sigma2"] * bool(values.sum() > 0.99)])
             )
         elif values.sum() > 1 - INTEGRATED:
             found.append(Doubt("garch-integrated", IS_INTEGRATED, [*estimated, "sigma2"]))

@@ -11,7 +11,6 @@ from sm_artfima._results.hypotheses import residuals
 from sm_artfima._results.report.tables import Table
 from sm_artfima._support.typing import Array
 
-_CYCLES = (1.0, 7.0, 365.25)  # in days
 _SURE = 1e-3  # the p-value below which another law is suggested
 _FEWEST_FOR_A_LAW = 50
 
@@ -67,19 +66,9 @@ def _other_laws(fitted: Fitted, normality: Array) -> list[str]:
 
 def _reach(problem: Problem, nobs: int) -> int:
     """Return two of the longest season, as far as the sample allows, and always one if it can."""
-    periods = [season.period for season in problem.spec.seasons] + _season_of(problem.data.index)
+    periods = [season.period for season in problem.spec.seasons] + spacing.implied_season(
+        problem.data.index
+    )
     longest = max((period for period in periods if period <= nobs // 2), default=0)
     lags = max(10, 2 * longest) if longest else max(10, int(np.sqrt(nobs)))
     return max(2, longest + 1 if longest else 0, min(lags, nobs // 5))
-
-
-def _season_of(index: pd.Index) -> list[int]:
-    """Return the rows in a day, a week or a year: the shortest of these that has several."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 3:
-        return []
-    try:
-        first, last = spacing.local(index[[0, -1]])
-        days = (last - first) / pd.Timedelta(days=1) / (len(index) - 1)
-    except (OverflowError, ValueError):  # Periods reach further than dates.
-        return []
-    return [round(cycle / days) for cycle in _CYCLES if 0 < 1.9 * days < cycle][:1]

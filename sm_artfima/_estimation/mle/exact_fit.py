@@ -1,0 +1,29 @@
+"""A response that its regressors give exactly, so that the likelihood has no maximum."""
+
+import numpy as np
+
+from sm_artfima._estimation.mle.maximum import Estimate
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._support.notices import doubt
+
+_ROUNDING = 1e-10  # of the response's size
+
+
+def exact_fit(problem: Problem) -> Estimate | None:
+    """Return those coefficients with errors the size of rounding, or None if there are none."""
+    layout, table = problem.layout, np.c_[problem.data.regressors, problem.y]
+    size = np.nanmax(np.abs(problem.y)) or 1.0
+    table = apply_polynomial(problem.spec.difference_polynomial, table.T).T
+    table = table[np.isfinite(table[:, -1])]
+    x, y = table[:, :-1], table[:, -1]
+    beta, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
+    if not len(y) > rank == len(beta) or np.abs(y - x @ beta).max() > _ROUNDING * size:
+        return None
+    params = layout.join(layout.start._replace(beta=beta, sigma2=(np.finfo(float).eps * size) ** 2))
+    text = (
+        "The regression gives the response exactly, so it is forecast as that, with no "
+        "uncertainty. The errors' parameters were not estimated."
+    )
+    cov, modes = np.full((len(params),) * 2, np.nan), (params[None], np.array([np.inf]))
+    return Estimate(params, cov, np.inf, True, *modes, "none", text, [doubt("exact-fit", text)])

@@ -1,0 +1,105 @@
+"""Choose the integer differences of a regression's errors.
+
+Seasonal differences come first, where a season is strong. KPSS then tests for a unit root. It also
+rejects stationary long memory, so errors that can have memory are differenced only if their d is
+above one half as well.
+"""
+
+import warnings
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import InterpolationWarning
+from statsmodels.tsa.stattools import kpss
+
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._support.notices import FitWarning
+from sm_artfima._support.typing import Array
+from sm_artfima._workflows.memory import local_whittle
+from sm_artfima._workflows.seasonal.mstl import fill_gaps, mstl
+
+STRONG = 0.64  # the share of the detrended variance from which a season is differenced
+MOST_DIFFERENCES = 2
+FEWEST_ROWS = 12
+_WINDOW = 11  # cycles, over which a season is smoothed
+
+
+class Differences(NamedTuple):
+    """k, the periods that are differenced once, and the evidence in words."""
+
+    k: int
+    periods: list[int]
+    report: str
+
+
+def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -> Differences:
+    """Test the errors of least squares, and difference the regression as long as they need it."""
+    table = np.c_[problem.data.regressors, problem.y]
+    if np.isfinite(problem.y).sum() < FEWEST_ROWS:
+        raise ValueError(
+            f"Choosing the differences takes {FEWEST_ROWS} observations. Give them in order=."
+        )
+    chosen, reasons = [], []
+    for period in sorted(set(periods), reverse=True):
+        later = table[period:] - table[:-period]
+        if np.isfinite(later[:, -1]).sum() <= max(period, FEWEST_ROWS):
+            reasons.append(f"D = 0 at period {period}: there are too few cycles to tell.")
+            continue
+        strength = _seasonal_strength(_errors(table), period)
+        if is_strong := strength > STRONG:
+            table, chosen = later, [*chosen, period]
+        reasons.append(f"D = {is_strong:d} at period {period}: seasonal strength {strength:.2f}.")
+
+    findings = []
+    for k in range(MOST_DIFFERENCES + 1):
+        needs_more, finding = _unit_root(table, memory)
+        findings.append(finding)
+        if not needs_more or k + len(chosen) >= MOST_DIFFERENCES:
+            break
+        table = np.diff(table, axis=0)
+    reasons.append(f"k = {k}: {'; after a difference, '.join(findings)}.")
+    return Differences(k, chosen, " ".join(reasons))
+
+
+def _errors(table: Array) -> Array:
+    """Return the last column less its regression on a constant and the others, without gaps."""
+    seen = np.isfinite(table[:, -1])
+    if seen.sum() < FEWEST_ROWS - MOST_DIFFERENCES:
+        raise ValueError("The gaps leave too few differences to test. Give k and D yourself.")
+    centred = table - table[seen].mean(axis=0)
+    centred /= (
+        np.abs(centred[seen]).max(axis=0).clip(1e-9 * np.abs(table[seen]).max(axis=0) + 1e-300)
+    )
+    x, y = centred[:, :-1], centred[:, -1]
+    errors = y - x @ np.linalg.lstsq(x[seen], y[seen], rcond=1e-6)[0] if x.size else y
+    return fill_gaps(errors)[seen.argmax() : len(seen) - seen[::-1].argmax()]
+
+
+def _seasonal_strength(errors: Array, period: int) -> float:
+    trend, (season,) = mstl(errors, [period], [_WINDOW], robust=False)
+    return max(0.0, 1 - np.var(errors - trend - season) / (np.var(errors - trend) + 1e-300))
+
+
+def _unit_root(table: Array, memory: bool) -> tuple[bool, str]:
+    """Return whether the errors need a difference, and why."""
+    errors = _errors(table)
+    if np.ptp(errors) < 1e-5:
+        return False, "nothing is left to test"
+    # The errors of a regression that has a trend are held to a lower critical value.
+    line = np.c_[table[:, :-1], np.arange(len(table)) + 0 * table[:, -1]]
+    regression = "ct" if np.ptp(_errors(line)) < 1e-5 else "c"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InterpolationWarning)  # of the p-value, which is not used
+        warnings.filterwarnings("ignore", "kpss currently returns", FutureWarning)
+        warnings.simplefilter("ignore", FitWarning)  # of a d far from a half
+        statistic, _, _, critical = kpss(errors, regression, int(3 * len(errors) ** 0.5 / 13))
+        if statistic <= critical["5%"]:
+            return False, f"KPSS {statistic:.2f} accepts stationarity at 5%"
+        finding = f"KPSS {statistic:.2f} rejects stationarity at 5%"
+        if not memory:
+            return True, finding
+        d = local_whittle(errors, exact=True).d
+    if d < 0.5:
+        return False, f"{finding}, but the memory is only d = {d:.2f}"
+    return True, f"{finding}, and d = {d:.2f}"

@@ -1,0 +1,230 @@
+"""The models as an sktime forecaster. It needs sktime, which the extra ``[sktime]`` installs."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._data.dataset import Inestimable
+from sm_artfima._estimation.mle.exact_fit import exact_fit
+from sm_artfima._models.families import FAMILIES
+from sm_artfima._models.model import model_of, problem_of
+from sm_artfima._results.base import BaseResults
+from sm_artfima._results.fit import ARTFIMAResults
+from sm_artfima._results.predictions import Prediction
+from sm_artfima._support.arguments import one_of
+from sm_artfima._support.wording import listing
+from sm_artfima._workflows.fitting import Fitter
+
+try:
+    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+except ImportError as error:
+    raise ImportError("sm_artfima.sktime needs sktime: pip install sktime") from error
+
+__all__ = ["ARTFIMAForecaster"]
+
+
+class ARTFIMAForecaster(BaseForecaster):
+    """A regression on ``X`` with ARTFIMA, ARFIMA or ARMA errors.
+
+    Missing values, and times that the index skips, are integrated out. ``update`` fits again on all
+    the rows; with ``update_params=False`` it only carries the filter forward, by ``extend``. A
+    constant series, or one that ``X`` gives exactly, is forecast as that, with a warning.
+
+    Parameters
+    ----------
+    order, seasonal_order
+        As for `sm_artfima.ARTFIMA`.
+    family : {"ARTFIMA", "ARFIMA", "ARMA"}
+    trend, transform, measurement_error, garch, distribution
+        As for `sm_artfima.ARTFIMA`.
+    variance : list of labels, optional
+        The columns of ``X`` that are regressors of the log variance, and not of the mean.
+    method : {"mle", "mcmc"}
+        Whether to call ``fit`` or ``fit_mcmc``.
+    fit_kwargs : dict, optional
+        Arguments for that method.
+    random_state : int, optional
+        The seed of ``fit_mcmc``.
+
+    Attributes
+    ----------
+    results_ : ARTFIMAResults or PosteriorResults
+        The results, whose rows are numbered from 0.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from sm_artfima.sktime import ARTFIMAForecaster
+    >>> forecaster = ARTFIMAForecaster((0, 1, 1), (0, 1, 1, 12), "ARMA", transform="log")
+    >>> forecaster.fit(load_airline()).predict(fh=[1, 2]).round().tolist()
+    [451.0, 426.0]
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "sm_artfima",
+        "maintainers": "sm_artfima",
+        "y_inner_mtype": "pd.Series",
+        "X_inner_mtype": "pd.DataFrame",
+        "requires-fh-in-fit": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+
+    def __init__(
+        self,
+        order: tuple[Any, ...] = (0, 0, 0),
+        seasonal_order: Any = None,
+        family: str = "ARTFIMA",
+        *,
+        trend: str | None = None,
+        transform: str | float | None = None,
+        measurement_error: bool = False,
+        variance: Sequence[Hashable] | None = None,
+        garch: tuple[int, int] | None = None,
+        distribution: str = "normal",
+        method: str = "mle",
+        fit_kwargs: Mapping[str, Any] | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.order, self.seasonal_order, self.family = order, seasonal_order, family
+        self.trend, self.transform, self.measurement_error = trend, transform, measurement_error
+        self.variance, self.garch, self.distribution = variance, garch, distribution
+        self.method, self.fit_kwargs, self.random_state = method, fit_kwargs, random_state
+        super().__init__()
+
+    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> ARTFIMAForecaster:
+        self._anchor, self._anchor_row = self.cutoff, 0
+        self._anchor_row = -int(self._rows_of(y.index[:1])[0])
+        self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
+        rows = self._numbered(y, X)
+        self._sample = rows.reindex(range(rows.index[-1] + 1))
+        self.results_ = self._fitted()
+        return self
+
+    def _fitted(self) -> BaseResults:
+        y, x = self._split(self._sample)
+        z = [self.variance] if isinstance(self.variance, str) else list(self.variance or ())
+        if absent := [name for name in z if name not in self._columns]:
+            raise ValueError(f"variance names {listing(absent)}, which X lacks. Add it to X.")
+        family = FAMILIES[one_of(self.family, "family", FAMILIES)]
+        names = (
+            "order",
+            "seasonal_order",
+            "transform",
+            "measurement_error",
+            "garch",
+            "distribution",
+        )
+        options, z = {name: getattr(self, name) for name in names}, list(map(_name, z))
+        exog = None if x is None or x.shape[1] == len(z) else x.drop(columns=z)
+        variance = x[z] if x is not None and z else None
+        try:
+            model = family(y, exog, trend=self.trend, missing="drop", variance=variance, **options)
+        except Inestimable as error:  # One constant series must not stop a whole panel.
+            model = model_of(family, error.data, **options)
+            if (estimate := exact_fit(problem_of(model))) is None:
+                raise
+            estimate.warnings[0].warn()
+            return ARTFIMAResults(model, estimate, cov_type="none", fixed=[], maximized=False)
+        return Fitter.checked(self.method, self.fit_kwargs)(model, self.random_state)
+
+    def _rows_of(self, times: pd.Index) -> np.ndarray:
+        """Count the steps from the first row, on sktime's own calendar."""
+        if isinstance(times, pd.DatetimeIndex) and self._anchor.freq is None:
+            raise ValueError(
+                "The dates have no frequency that sktime can step by. Give them one with asfreq or "
+                "to_period; rows may be NaN."
+            )
+        horizon = ForecastingHorizon(times, is_relative=False, freq=self._anchor)
+        return self._anchor_row + horizon.to_relative(self._anchor).to_numpy()
+
+    def _regressors(self, X: pd.DataFrame | None, times: pd.Index) -> np.ndarray:
+        if not self._columns:
+            return np.empty((len(times), 0))
+        if absent := [name for name in self._columns if X is None or name not in X]:
+            raise ValueError(f"The forecaster was fitted with {listing(absent)}. Give it in X.")
+        assert X is not None
+        return X[self._columns].reindex(times).to_numpy(dtype=float, na_value=np.nan)
+
+    def _numbered(self, y: pd.Series, X: pd.DataFrame | None) -> pd.DataFrame:
+        values = np.c_[y.to_numpy(dtype=float, na_value=np.nan), self._regressors(X, y.index)]
+        return pd.DataFrame(values, self._rows_of(y.index))
+
+    def _split(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame | None]:
+        x = rows.iloc[:, 1:].set_axis(list(map(_name, self._columns)), axis=1)
+        return rows[0].rename("y"), x if self._columns else None
+
+    def _update(
+        self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> ARTFIMAForecaster:
+        """Take in rows, which may repeat or revise earlier ones. The last is the new cutoff."""
+        new, old = self._numbered(y, X), self._sample
+        if new.index[0] < 0:
+            raise ValueError("update was given rows before the first that was fitted. Call fit.")
+        self._sample = new.combine_first(old).reindex(range(new.index[-1] + 1))
+        if update_params:
+            self.results_ = self._fitted()
+        elif not np.array_equal(self._sample[: len(old)], old, equal_nan=True):
+            self.results_ = self.results_.apply(*self._split(self._sample))
+        elif len(self._sample) > len(old):
+            self.results_ = self.results_.extend(*self._split(self._sample[len(old) :]))
+        return self
+
+    def _prediction(self, fh: Any, X: pd.DataFrame | None) -> tuple[Prediction, np.ndarray]:
+        """Predict a stretch that covers the horizon; also return the horizon's places in it."""
+        last, rows = len(self._sample) - 1, self._rows_of(fh.to_absolute_index(self.cutoff))
+        first, end, results, exog = max(rows.min(), 0), max(rows.max(), 0), self.results_, None
+        if end > last and self._columns:
+            steps = ForecastingHorizon(np.arange(1, end - last + 1), freq=self.cutoff)
+            x = self._regressors(X, steps.to_absolute_index(self.cutoff))
+            exog = pd.DataFrame(x, columns=list(map(_name, self._columns)))
+            if not self.variance:  # A step's forecast needs no regressors but its own.
+                skipped = ~np.isin(np.arange(last + 1, end + 1), rows)
+                exog.loc[skipped] = exog.iloc[-1].to_numpy()
+        if first <= last and results.nobs <= last:
+            results = results.apply(*self._split(self._sample))
+        earlier = last + 1 - results.nobs
+        return results.get_prediction(first - earlier, end - earlier, exog=exog), rows - first
+
+    def _table(self, fh: Any, values: Any, places: np.ndarray, columns: Any) -> pd.DataFrame:
+        table = pd.DataFrame(np.asarray(values)).reindex(places).to_numpy()
+        return pd.DataFrame(table, fh.to_absolute_index(self.cutoff), columns)
+
+    def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.Series:
+        prediction, places = self._prediction(fh, X)
+        return self._table(fh, prediction.predicted_mean, places, [0])[0].rename(self._y_name)
+
+    def _predict_var(
+        self, fh: Any, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        prediction, places = self._prediction(fh, X)
+        return self._table(fh, prediction.var_pred_mean, places, self._get_columns("predict_var"))
+
+    def _predict_quantiles(
+        self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        prediction, places = self._prediction(fh, X)
+        columns = self._get_columns("predict_quantiles", alpha=alpha)
+        return self._table(fh, prediction.quantile(list(alpha)), places, columns)
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        return dict(self.results_.params)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the settings that sktime's ``check_estimator`` tries."""
+        return [{"fit_kwargs": {"search": False}}, {"family": "ARMA", "order": (1, 0, 0)}]
+
+
+def _name(column: Hashable) -> str:
+    """Name a column of X so that it cannot be taken for a position."""
+    return column if isinstance(column, str) else f"x{column}"

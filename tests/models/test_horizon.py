@@ -1,0 +1,75 @@
+"""Coefficients that are chosen for a horizon."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, signal
+
+from sm_artfima import ARMA, ARTFIMAProcess, backtest
+
+RNG = np.random.default_rng(0)
+X = np.c_[np.ones(200), ARTFIMAProcess([0.9]).generate_sample(200, rng=RNG)]
+Y = X @ [1, 2] + ARTFIMAProcess([0.8]).generate_sample(200, rng=RNG)
+
+
+@pytest.mark.parametrize("horizon", [1, 7])
+def test_they_minimise_the_errors_of_the_forecasts_from_every_origin(horizon):
+    fit = ARMA(Y, X, (1, 0)).fit(horizon=horizon, fixed={"ar.L1": 0.8})
+    covariance = linalg.toeplitz(0.8 ** np.arange(200)) / 0.36
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    criterion = np.zeros((200, 200))
+    for steps in range(1, horizon + 1):
+        responses = 0.8 ** np.arange(steps)
+        errors = signal.convolve2d(whiten, responses[:, None])
+        criterion += errors.T @ errors / (responses @ responses)
+    influence = np.linalg.solve(X.T @ criterion @ X, X.T @ criterion)
+    assert_allclose(fit.params[:2], influence @ Y, rtol=1e-8)
+    expected = fit.params[-1] * influence @ covariance @ influence.T
+    assert_allclose(fit.cov_params()[:2, :2], expected, rtol=1e-6)
+    assert fit.params[-1] == pytest.approx(np.mean((whiten @ (Y - X @ fit.params[:2])) ** 2))
+    assert fit.llf == pytest.approx(fit.model.loglike(fit.params))
+
+
+def test_a_slow_effect_that_the_regression_omits_is_forecast_better():
+    rng = np.random.default_rng(1)
+    x = ARTFIMAProcess([0.95]).generate_sample(6000, rng=rng)
+    y = signal.lfilter([0.2], [1, -0.8], x) + ARTFIMAProcess([0.9], sigma2=0.1).generate_sample(
+        6000, rng=rng
+    )
+    model = ARMA(y, x, (1, 0))
+    one, many = (
+        backtest(model, 3000, 24, "mle", False, 1, step=24, fit_kwargs=k).score("mse")
+        for k in ({}, {"horizon": 24})
+    )
+    assert many[24] < 0.7 * one[24]
+    assert many[1] > one[1]
+
+
+def test_it_composes_with_gaps_differencing_a_law_saving_and_refits():
+    y = Y.cumsum() / 10
+    y[[4, 90]] = np.nan
+    x = np.c_[np.arange(200), X[:, 1].cumsum()] / 10
+    options = {"order": (1, 1, 0), "variance": np.cos(np.arange(200))}
+    whole = ARMA(y, x, **options).fit(horizon=5, cov_type="robust")
+    assert (np.abs(whole.params[:2] - [1, 2]) < 3 * whole.bse[:2]).all()
+    first = ARMA(y[:190], x[:190], options["order"], variance=options["variance"][:190]).fit(
+        horizon=5
+    )
+    refit = pickle.loads(pickle.dumps(first)).append(
+        y[190:], np.c_[x, options["variance"]][190:], refit=True
+    )
+    assert_allclose(refit.params, whole.params, atol=1e-4)
+    assert "1 to 5 steps ahead" in " ".join(str(whole.summary()).split())
+    assert_allclose(ARMA(Y, trend="n").fit(horizon=3).params, np.mean(Y**2))
+
+
+def test_it_is_no_maximum():
+    model = ARMA(Y, X, (1, 0))
+    with pytest.raises(ValueError, match="rather than horizon="):
+        model.fit(horizon=5).compare_lr_test(ARMA(Y, X).fit())
+    with pytest.raises(ValueError, match="Give one"):
+        model.fit(horizon=5, reml=True)
+    with pytest.raises(ValueError, match="horizon must be at least 1"):
+        model.fit(horizon=0)
