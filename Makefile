@@ -24,7 +24,8 @@ TOO_SLOW := reference_fits or quadrature or intervals_cover or unit_circle or co
 SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc \
 	LD_PRELOAD="$(foreach lib,libasan.so libstdc++.so,$(shell $(CXX) -print-file-name=$(lib)))"
 
-.PHONY: help demo test test-oldest test-newest test-portable sanitize lint docs benchmark clean
+.PHONY: help demo test test-sktime test-oldest test-newest test-portable sanitize lint docs \
+	benchmark clean
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -34,6 +35,9 @@ demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path 
 
 test: $(VENV)/.test  ## Run the tests; ARGS="..." goes to pytest
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+test-sktime: $(VENV)/.test  ## Run sktime's own checks of the forecaster
+	$(BIN)/python .ci/check_sktime.py
 
 test-oldest:  ## Run the tests on Python 3.10 with the oldest supported dependencies
 	$(MAKE) test VENV=.venv-oldest PYTHON=$(PYTHON_OLDEST) PIP_ARGS="--requirement .ci/oldest.txt"
@@ -50,7 +54,7 @@ test-portable: $(VENV)/.test  ## Test the kernels built as standard C++, with no
 sanitize: $(VENV)/.test  ## Test the kernels under AddressSanitizer and UBSan; needs GCC on Linux
 	$(call INSTALL_APART,sanitize)
 	cd build/sanitize/site && $(SANITIZER_ENV) \
-		$(call PYTEST_APART,$(KERNEL_TESTS) inference) --capture=sys -k "not ($(TOO_SLOW))"
+		$(call PYTEST_APART,$(KERNEL_TESTS) inference laws trends) --capture=sys -k "not ($(TOO_SLOW))"
 
 lint: $(VENV)/.dev  ## Check style and formatting of all code, and the package's types and layers
 	$(BIN)/ruff check .
@@ -61,7 +65,7 @@ lint: $(VENV)/.dev  ## Check style and formatting of all code, and the package's
 docs: $(VENV)/.dev  ## Build the manual in docs/_build/html, with warnings as errors
 	$(BIN)/python -m sphinx -W --keep-going -b html docs docs/_build/html
 
-benchmark: $(VENV)/.demo  ## Time the package against its baselines; ARGS="..." goes to the script
+benchmark: $(VENV)/.test  ## Time the package against its baselines; ARGS="..." goes to the script
 	$(BIN)/python benchmarks/run.py $(ARGS)
 
 clean:  ## Remove the environments and everything built

@@ -32,7 +32,7 @@ class Features:
         spans = [0.5, 2, 8, 36, 144]
         warm = [data["temperature"].ewm(halflife=h * self.day / 24).mean() for h in spans]
         self.weather = np.column_stack([data["temperature"], *warm])
-        clock = [times.hour + times.minute / 60, times.dayofweek, times.dayofyear]
+        clock = [times.hour + times.minute / 60, times.day_of_week, times.day_of_year]
         self.calendar = np.column_stack([*clock, data[[*load_recipe.DAYS, "year_end"]]])
         self.off = data["off"].to_numpy()
 

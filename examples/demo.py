@@ -36,7 +36,7 @@ def own(args: argparse.Namespace) -> pd.DataFrame:
     columns = ["demand", "temperature"]
     data = reader.read(args.csv, columns, optional=["holiday"], gaps=["demand"], **spelling)
     data = reader.on_local_clock(data, args.zone)
-    return data.assign(workday=1.0 * ((data.index.dayofweek < 5) & (data.get("holiday", 0) == 0)))
+    return data.assign(workday=1.0 * ((data.index.day_of_week < 5) & (data.get("holiday", 0) == 0)))
 
 
 def show(data: pd.DataFrame, day: int) -> None:

@@ -96,7 +96,7 @@ def neural(like: Any, data: pd.DataFrame, args: argparse.Namespace) -> Any:
     day, times = reader.rows_a_day(data), data.index
     known = data[["temperature", "off", "saturday", "slack", "summer_time"]].copy()
     known["smoothed"] = data["temperature"].ewm(halflife=day / 3).mean()
-    angles = {"day": (times.hour + times.minute / 60) / 24, "year": times.dayofyear / 365.25}
+    angles = {"day": (times.hour + times.minute / 60) / 24, "year": times.day_of_year / 365.25}
     for name, turns in angles.items():
         known[f"sin_{name}"], known[f"cos_{name}"] = (
             np.sin(2 * np.pi * turns),

@@ -22,13 +22,13 @@ def with_calendar(data: pd.DataFrame) -> pd.DataFrame:
     """Add the hour and the kinds of day, by the local clock of the index."""
     times, day = data.index, rows_a_day(data)
     holiday = data["holiday"].to_numpy() > 0 if "holiday" in data else np.zeros(len(data), bool)
-    off, date = pd.Series(holiday | (times.dayofweek >= 5)), 100 * times.month + times.day
+    off, date = pd.Series(holiday | (times.day_of_week >= 5)), 100 * times.month + times.day
     kinds = {
         "holiday": holiday,
         "off": off,
-        "saturday": times.dayofweek == 5,
-        "monday": (times.dayofweek == 0) & ~off,
-        "friday": (times.dayofweek == 4) & ~off,
+        "saturday": times.day_of_week == 5,
+        "monday": (times.day_of_week == 0) & ~off,
+        "friday": (times.day_of_week == 4) & ~off,
         "bridge": ~off & off.shift(day, fill_value=False) & off.shift(-day, fill_value=False),
         "year_end": (date >= 1223) | (date <= 102),
         "slack": ((date >= 1222) | (date <= 104)) & ~off,

@@ -83,6 +83,14 @@ def test_the_inflation_example_supports_its_text(run):
     assert f"{fits['ARFIMA'].params['d']:.3f}" in outputs[-1].text
 
 
+def test_the_nile_example_supports_its_text(run):
+    page = run("trend")[1]
+    fit, stepped = page["fit"], page["stepped"]
+    assert page["model"].fit().pvalues["year"] < 0.02 < 0.05 < fit.pvalues["year"]
+    assert fit.conf_int().loc["d", 1] > fit.conf_int(method="profile", names="d").loc["d", 1] == 0.5
+    assert stepped.pvalues[["year", "d"]].min() > 0.1
+
+
 def test_sarimax_has_the_same_likelihood(run):
     ours, theirs = map(float, run("migrating")[0][-1].text.split())
     assert ours == pytest.approx(theirs, abs=1e-5)

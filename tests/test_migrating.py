@@ -50,10 +50,15 @@ def test_sarimaxs_trend_is_an_ar_intercept():
     assert ours == pytest.approx(theirs)
 
 
-def test_a_skipped_lag_is_fixed_at_zero():
-    fit = ARMA(Y, order=(3, 0, 0), trend="n").fit(fixed={"ar.L2": 0})
-    theirs = SARIMAX(Y, order=([1, 3], 0, 0)).smooth(fit.params.drop("ar.L2"), cov_type="none")
-    assert (fit.llf, fit.aic) == pytest.approx((theirs.llf, theirs.aic))
+def test_smoothed_values_are_of_the_signal():
+    options = {"order": (1, 0, 0), "trend": "n", "measurement_error": True}
+    ours, theirs = (
+        kind(Y, **options).smooth([0.8, 2, 1], cov_type="none") for kind in (ARMA, SARIMAX)
+    )
+    variances = ours.get_prediction(information_set="smoothed").var_pred_mean
+    for signal_only in (True, False):
+        found = theirs.get_prediction(information_set="smoothed", signal_only=signal_only)
+        assert_allclose(found.var_pred_mean, variances + 2 * (not signal_only))
 
 
 def test_a_year_is_forecast_to_its_end(differenced):

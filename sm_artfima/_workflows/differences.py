@@ -40,7 +40,8 @@ def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -
         raise ValueError(
             f"Choosing the differences takes {FEWEST_ROWS} observations. Give them in order=."
         )
-    chosen, reasons = [], []
+    chosen: list[int] = []
+    reasons = []
     for period in sorted(set(periods), reverse=True):
         later = table[period:] - table[:-period]
         if np.isfinite(later[:, -1]).sum() <= max(period, FEWEST_ROWS):

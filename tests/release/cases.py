@@ -302,8 +302,56 @@ def small_things():
     yield "names", {name: getattr(sa, name) for name in sa.__all__}
 
 
+def options():
+    """What format 2 added."""
+    data = simulated(gaps=(9,))
+    law = {"variance": "x", "garch": (1, 0), "distribution": "t"}
+    made = {
+        "terms": ARFIMA.from_formula(
+            'y ~ ewm(x, 2) + fourier("year", 1)', data, trend="t", transform="log"
+        ),
+        "lags": ARMA(data.y, order=([1, 3], 0, 0), trend="ct", transform=0.5),
+        "noise": ARMA.from_formula("y ~ x", data, order=(1, 0), measurement_error=True),
+        "law": ARFIMA.from_formula("y ~ x", data, **law),
+        "variance": ARMA(data.y, data[["x"]], variance=data[["x"]]),
+    }
+    for name, model in made.items():
+        yield f"fit-option-{name}", model.fit()
+    for name in ("noise", "law"):
+        yield f"posterior-option-{name}", made[name].fit_mcmc(**SHORT, **QUIET)
+    timed = data.rename_axis("when").reset_index()
+    yield "fit-time-column", ARMA.from_formula("y ~ x", timed, time="when").fit()
+    yield "fit-restricted", ARFIMA.from_formula("y ~ x", data).fit(reml=True)
+    yield "fit-horizon", made["terms"].fit(horizon=3)
+    rows = FUTURE.set_axis(pd.date_range("2004-05-01", periods=3, freq="MS"))
+    yield "fit-extended", made["law"].fit().extend(rows)
+    yield "prediction-law", made["law"].fit().get_forecast(3, FUTURE)
+    yield "prediction-total", made["terms"].fit().get_forecast(3, FUTURE, cumulative=True)
+    yield (
+        "prediction-smoothed",
+        made["noise"].fit().get_prediction(8, 10, information_set="smoothed"),
+    )
+    yield "priors-law", sa.Priors(nu=stats.uniform(3, 9), log_noise_ratio=stats.norm(0, 1))
+    yield "memory-exact", sa.local_whittle(simulated().y, exact=True)
+
+    def both(rows):
+        models = {"logged": ARFIMA(rows.y, transform="log"), "t": ARMA(rows.y, distribution="t")}
+        return {k: sa.backtest(m, 6, 2, "mle", False, step=2, **QUIET) for k, m in models.items()}
+
+    combination, later = sa.combine(both(data[:-6])), both(data)
+    yield "combination", combination
+    yield "backtest-law", later["t"]
+    yield "backtest-combined", combination.apply(later)
+    yield (
+        "selection-differences",
+        sa.select_order(ARMA(data.y), 0, 0, "aic", difference=True, **QUIET),
+    )
+    long = pd.concat({"a": data, "b": simulated(seed=1)}, names=["unique_id", "ds"])
+    yield "many-backtests", sa.fit_many(ARMA, "y ~ x", long, **QUIET).backtest(3, 2, **QUIET)
+
+
 def cases():
-    for group in (fits_and_posteriors, adjustments, backtests, collections, small_things):
+    for group in (fits_and_posteriors, adjustments, backtests, collections, small_things, options):
         yield from group()
 
 
@@ -313,7 +361,7 @@ def cases():
 def regressors(model, rows):
     if model.formula:
         return rows
-    names = [name for name in model.exog_names or () if name != "const"]
+    names = [name for name in model.exog_names or () if name not in ("const", "trend")]
     return rows[["x"]].set_axis(names, axis=1) if names else None
 
 
@@ -500,6 +548,7 @@ EXTRAS = {
 
 # To keep the tests quick, only these models, fits, posteriors and backtests give every reading.
 THOROUGH = {
+    "fit-restricted",
     *("model-arrays", "model-differenced-gaps"),
     *("fit-arrays", "fit-fixed", "fit-formula-terms", "fit-differenced-gaps"),
     *("posterior-arrays", "posterior-priors"),

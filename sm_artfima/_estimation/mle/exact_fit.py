@@ -20,7 +20,8 @@ def exact_fit(problem: Problem) -> Estimate | None:
     beta, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
     if not len(y) > rank == len(beta) or np.abs(y - x @ beta).max() > _ROUNDING * size:
         return None
-    params = layout.join(layout.start._replace(beta=beta, sigma2=(np.finfo(float).eps * size) ** 2))
+    sigma2 = (np.finfo(float).eps * size) ** 2
+    params = layout.join(layout.start._replace(beta=beta.astype(float), sigma2=sigma2))
     text = (
         "The regression gives the response exactly, so it is forecast as that, with no "
         "uncertainty. The errors' parameters were not estimated."

@@ -85,15 +85,16 @@ class Profiler:
         """Return values across the interval, their falls, it, and whether they suit a log scale."""
         axis, (interval, ends) = self._axis(place), self._ends(place, alpha)
         top = Point(axis.forward(self.estimate.params[place]), self.estimate.params, 0.0)
-        points = [top]
+        points, is_log = [top], axis.forward is np.log
+        shown, placed = (np.asarray, float) if is_log else (axis.inverse, axis.forward)
+        shares = np.arange(1, 1.45 * _CURVE_POINTS) / _CURVE_POINTS
         for end in ends:
-            last = top
-            shares = np.arange(1, 1.45 * _CURVE_POINTS) / _CURVE_POINTS
-            for at in dict.fromkeys(np.clip(top.at + shares * (end.at - top.at), *axis.reach)):
+            last, evenly = top, shown(top.at) + shares * (shown(end.at) - shown(top.at))
+            for at in dict.fromkeys(map(placed, np.clip(evenly, *map(shown, axis.reach)))):
                 last = self._best(place, axis, at, [last.params, end.params])
                 points += [last] * bool(np.isfinite(last.root))
         at, roots = np.array(sorted((each.at, each.root) for each in points)).T
-        return axis.inverse(at), roots**2 / 2, interval, axis.forward is np.log
+        return axis.inverse(at), roots**2 / 2, interval, is_log
 
     def _axis(self, place: int) -> Axis:
         r, layout, name = self.r, self.r.layout, self.r.layout.names[place]
