@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sm_artfima._data.dataset import Inestimable
+from sm_artfima._data.time.grid import Grid
 from sm_artfima._estimation.mle.exact_fit import exact_fit
 from sm_artfima._models.families import FAMILIES
 from sm_artfima._models.model import model_of, problem_of
@@ -17,10 +18,9 @@ from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.predictions import Prediction
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.wording import listing
-from sm_artfima._workflows.fitting import Fitter
 
 try:
-    from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+    from sktime.forecasting.base import BaseForecaster
 except ImportError as error:
     raise ImportError("sm_artfima.sktime needs sktime: pip install sktime") from error
 
@@ -32,7 +32,8 @@ class ARTFIMAForecaster(BaseForecaster):
 
     Missing values, and times that the index skips, are integrated out. ``update`` fits again on all
     the rows; with ``update_params=False`` it only carries the filter forward, by ``extend``. A
-    constant series, or one that ``X`` gives exactly, is forecast as that, with a warning.
+    constant series, or one that ``X`` gives exactly, is forecast as that, with a warning. A column
+    of ``X`` that never moves is left out.
 
     Parameters
     ----------
@@ -102,11 +103,10 @@ class ARTFIMAForecaster(BaseForecaster):
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> ARTFIMAForecaster:
-        self._anchor, self._anchor_row = self.cutoff, 0
-        self._anchor_row = -int(self._rows_of(y.index[:1])[0])
+        self._grid = Grid.of(y.index)
         self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
-        rows = self._numbered(y, X)
-        self._sample = rows.reindex(range(rows.index[-1] + 1))
+        self._seen = self._numbered(y, X)
+        self._sample = self._seen.reindex(range(self._seen.index[-1] + 1))
         self.results_ = self._fitted()
         return self
 
@@ -129,23 +129,16 @@ class ARTFIMAForecaster(BaseForecaster):
         variance = x[z] if x is not None and z else None
         try:
             model = family(y, exog, trend=self.trend, missing="drop", variance=variance, **options)
-        except Inestimable as error:  # One constant series must not stop a whole panel.
+        except Inestimable as error:  # One idle column or series must not stop a whole panel.
             model = model_of(family, error.data, **options)
-            if (estimate := exact_fit(problem_of(model))) is None:
-                raise
-            estimate.warnings[0].warn()
-            return ARTFIMAResults(model, estimate, cov_type="none", fixed=[], maximized=False)
-        return Fitter.checked(self.method, self.fit_kwargs)(model, self.random_state)
-
-    def _rows_of(self, times: pd.Index) -> np.ndarray:
-        """Count the steps from the first row, on sktime's own calendar."""
-        if isinstance(times, pd.DatetimeIndex) and self._anchor.freq is None:
-            raise ValueError(
-                "The dates have no frequency that sktime can step by. Give them one with asfreq or "
-                "to_period; rows may be NaN."
-            )
-        horizon = ForecastingHorizon(times, is_relative=False, freq=self._anchor)
-        return self._anchor_row + horizon.to_relative(self._anchor).to_numpy()
+            if (estimate := exact_fit(problem_of(model))) is not None:
+                estimate.warnings[0].warn()
+                return ARTFIMAResults(model, estimate, cov_type="none", fixed=[], maximized=False)
+            model = model_of(family, error.without_idle().announced(), **options)
+        options = {"n_jobs": 1, "progress": False, **(self.fit_kwargs or {})}
+        if one_of(self.method, "method", ("mle", "mcmc")) == "mle":
+            return model.fit(**options)
+        return model.fit_mcmc(rng=self.random_state, **options)
 
     def _regressors(self, X: pd.DataFrame | None, times: pd.Index) -> np.ndarray:
         if not self._columns:
@@ -157,7 +150,7 @@ class ARTFIMAForecaster(BaseForecaster):
 
     def _numbered(self, y: pd.Series, X: pd.DataFrame | None) -> pd.DataFrame:
         values = np.c_[y.to_numpy(dtype=float, na_value=np.nan), self._regressors(X, y.index)]
-        return pd.DataFrame(values, self._rows_of(y.index))
+        return pd.DataFrame(values, self._grid.rows(y.index))
 
     def _split(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame | None]:
         x = rows.iloc[:, 1:].set_axis(list(map(_name, self._columns)), axis=1)
@@ -170,7 +163,8 @@ class ARTFIMAForecaster(BaseForecaster):
         new, old = self._numbered(y, X), self._sample
         if new.index[0] < 0:
             raise ValueError("update was given rows before the first that was fitted. Call fit.")
-        self._sample = new.combine_first(old).reindex(range(new.index[-1] + 1))
+        self._seen = new.combine_first(self._seen)
+        self._sample = self._seen.reindex(range(new.index[-1] + 1))
         if update_params:
             self.results_ = self._fitted()
         elif not np.array_equal(self._sample[: len(old)], old, equal_nan=True):
@@ -179,13 +173,21 @@ class ARTFIMAForecaster(BaseForecaster):
             self.results_ = self.results_.extend(*self._split(self._sample[len(old) :]))
         return self
 
+    def _rows(self, fh: Any) -> np.ndarray:
+        steps = fh.to_pandas()
+        if not fh.is_relative:
+            return self._grid.rows(steps)
+        last = np.array([len(self._sample) - 1])
+        if steps.dtype.kind == "m":
+            return self._grid.rows(self._grid.times(last)[0] + steps)
+        return last + steps.to_numpy()
+
     def _prediction(self, fh: Any, X: pd.DataFrame | None) -> tuple[Prediction, np.ndarray]:
         """Predict a stretch that covers the horizon; also return the horizon's places in it."""
-        last, rows = len(self._sample) - 1, self._rows_of(fh.to_absolute_index(self.cutoff))
+        last, rows = len(self._sample) - 1, self._rows(fh)
         first, end, results, exog = max(rows.min(), 0), max(rows.max(), 0), self.results_, None
         if end > last and self._columns:
-            steps = ForecastingHorizon(np.arange(1, end - last + 1), freq=self.cutoff)
-            x = self._regressors(X, steps.to_absolute_index(self.cutoff))
+            x = self._regressors(X, self._grid.times(np.arange(last + 1, end + 1)))
             exog = pd.DataFrame(x, columns=list(map(_name, self._columns)))
             if not self.variance:  # A step's forecast needs no regressors but its own.
                 skipped = ~np.isin(np.arange(last + 1, end + 1), rows)
@@ -197,7 +199,7 @@ class ARTFIMAForecaster(BaseForecaster):
 
     def _table(self, fh: Any, values: Any, places: np.ndarray, columns: Any) -> pd.DataFrame:
         table = pd.DataFrame(np.asarray(values)).reindex(places).to_numpy()
-        return pd.DataFrame(table, fh.to_absolute_index(self.cutoff), columns)
+        return pd.DataFrame(table, self._grid.times(self._rows(fh)), columns)
 
     def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.Series:
         prediction, places = self._prediction(fh, X)
@@ -215,6 +217,14 @@ class ARTFIMAForecaster(BaseForecaster):
         prediction, places = self._prediction(fh, X)
         columns = self._get_columns("predict_quantiles", alpha=alpha)
         return self._table(fh, prediction.quantile(list(alpha)), places, columns)
+
+    def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
+        if self.transform is not None or self.garch or self.distribution != "normal":
+            raise NotImplementedError(
+                "predict_proba gives a normal distribution, which these forecasts do not have "
+                "under transform, garch or distribution='t'. Use predict_quantiles."
+            )
+        return super()._predict_proba(fh=fh, X=X, marginal=marginal)
 
     def _get_fitted_params(self) -> dict[str, Any]:
         return dict(self.results_.params)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sm_artfima import ARFIMA, ARTFIMAProcess, FitWarning
+from sm_artfima import ARFIMA, ARTFIMAProcess, DataWarning, FitWarning
 
 pytest.importorskip("sktime")
 from sm_artfima.sktime import ARTFIMAForecaster
@@ -70,7 +70,7 @@ def test_updates_extend_skip_revise_and_refit(data):
     y = y.mask(np.arange(160) == 145, 3.0)
     forecaster.update(y.iloc[144:148], x.iloc[144:148], update_params=False)
     assert_follows(fit.apply(y.iloc[:148], x.iloc[:148]))
-    forecaster.update(y.iloc[148:155], x.iloc[148:155])
+    forecaster.update(y.iloc[150:155], x.iloc[150:155])
     assert_follows(ARFIMA(y.iloc[:155], x.iloc[:155], **OPTIONS).fit())
 
 
@@ -93,5 +93,30 @@ def test_a_series_without_errors_is_forecast_as_it_is(order, slope):
     with pytest.warns(FitWarning, match="gives the response exactly"):
         forecaster = ARTFIMAForecaster(order).fit(y[:20], x[:20])
     assert_allclose(forecaster.predict_interval([1, 2], x), np.c_[y[20:], y[20:]])
+    with pytest.warns(DataWarning, match="'idle' is left out"):
+        ARTFIMAForecaster((*order[:2], 0), family="ARMA").fit(y + x[0] ** 2, x.assign(idle=0.0))
     with pytest.raises(ValueError, match="collinear"):
         ARTFIMAForecaster(order).fit(y + x[0] ** 2, x.assign(again=x[0]))
+
+
+@pytest.mark.parametrize("start", ["2012-03-28", "2012-10-03"])
+@pytest.mark.filterwarnings("ignore:Converting to Period")
+def test_dates_may_skip_lack_a_frequency_and_cross_a_change_of_the_clocks(start):
+    times = pd.date_range(start, periods=200, freq="60min", tz="Australia/Melbourne")
+    y = pd.Series(ARTFIMAProcess(d=0.3).generate_sample(200, rng=0), times)
+    y.iloc[[5, 6, 40]] = np.nan
+    for rows in (96, 190):
+        forecaster = ARTFIMAForecaster(family="ARFIMA").fit(y.iloc[: rows - 1].dropna())
+        forecaster.update(y.iloc[[rows - 1]].set_axis(list(times[rows - 1 : rows])))
+        expected = ARFIMA(y.iloc[:rows]).fit().forecast(8)
+        found = forecaster.predict(np.arange(1, 9))
+        assert found.index.equals(expected.index)
+        assert_allclose(found, expected)
+
+
+def test_what_sktime_would_misread_is_refused():
+    y = pd.Series(np.exp(ARTFIMAProcess([0.5]).generate_sample(50, rng=0)))
+    with pytest.raises(ValueError, match="steps of 5"):
+        ARTFIMAForecaster().fit(y.set_axis(5 * y.index))
+    with pytest.raises(NotImplementedError, match="predict_quantiles"):
+        ARTFIMAForecaster(family="ARMA", transform="log").fit(y).predict_proba(1)

@@ -114,26 +114,34 @@ class ArraySource:
     ) -> tuple["ArraySource", Array, Array]:
         """Settle the constant afresh, for a model of `raw` that differences or does not."""
         split = raw.shape[1] - self.n_variance
-        exog, z = raw.iloc[:, 1:split].copy(), raw.iloc[:, split:]
+        exog, z = raw.iloc[:, 1:split].copy(), raw.iloc[:, split:].set_axis(self._given, axis=1)
         if self.removed is not None:
             exog.insert(*self.removed)
         adds = wants_constant and self.removed is None
         trend = ("ct" if adds else "t") if self.adds_trend else None if adds else "n"
         tables = InputTable(raw.iloc[:, :1], True, True), InputTable(exog, self.named, True)
         source, y, x = self.learn(*tables, raw.index, trend, differenced)
-        source, x = source.with_variance(x, z.rename(columns=lambda name: name[len("var.") :]))
+        if self.n_variance:
+            source, x = source.with_variance(x, InputTable(z, self.named, True))
         return source, y, x
 
-    def with_variance(self, x: Array, z: pd.DataFrame) -> tuple["ArraySource", Array]:
+    def with_variance(self, x: Array, table: InputTable) -> tuple["ArraySource", Array]:
         """Return the source and x with the variance's regressors added."""
+        z, named = table.frame, self.named if self.columns else table.named
         values = [convert.as_numbers(column, name) for name, column in z.items()]
         for name, column in zip(z.columns, values, strict=True):
             own = x[:, self.x_names.index(name)] if name in self.columns else column
             if not np.array_equal(own, column, equal_nan=True):
                 raise ValueError(f"exog and variance have different columns {name!r}. Rename one.")
         columns = (*self.columns, *(f"var.{name}" for name in z.columns))
-        source = replace(self, columns=columns, n_variance=len(values))
+        source = replace(self, columns=columns, named=named, n_variance=len(values))
         return source, np.asfortranarray(np.column_stack([x, *values]))
+
+    @property
+    def _given(self) -> list[str]:
+        """The names that the user gave the variance's regressors."""
+        own = self.columns[len(self.columns) - self.n_variance :]
+        return [name.removeprefix("var.") for name in own]
 
     @property
     def x_names(self) -> list[str]:
@@ -168,7 +176,8 @@ class ArraySource:
 
     def regressor_table(self, exog: Any, rows: int) -> InputTable:
         """View new regressors as a table."""
-        return regressor_table(exog, self.columns, rows)
+        is_row = isinstance(exog, pd.Series) and rows == 1
+        return regressor_table(exog, [*self.columns, *self._given * is_row], rows)
 
     def read(self, endog: Any, exog: Any, x: Array, dropped: np.ndarray) -> InputTable:
         """Convert new observations to one table, of y and then x without its trend."""
@@ -220,14 +229,14 @@ class ArraySource:
 
     def design(self, frame: pd.DataFrame) -> Array:
         """Return x, but for its trend, from regressors matched by name where both have names."""
-        own = {
-            name.removeprefix("var."): name
-            for name in self.columns[len(self.columns) - self.n_variance :]
-        }
-        renamed = {new: frame[old] for old, new in own.items() if old in frame and new not in frame}
-        frame = frame.assign(**renamed) if renamed else frame
+        own = [name for name in self._given if name in frame and f"var.{name}" not in frame]
+        if own:
+            frame = frame.assign(**{f"var.{name}": frame[name] for name in own})
+            frame = frame.drop(columns=[name for name in own if name not in self.columns])
         if self.columns and not frame.shape[1]:
-            wanted = dict.fromkeys([*self.columns[: len(self.columns) - len(own)], *own])
+            wanted = dict.fromkeys(
+                [*self.columns[: len(self.columns) - self.n_variance], *self._given]
+            )
             raise ValueError(
                 f"The model has regressors, so exog must give the values of {listing(wanted)}"
                 f" for the {len(frame):,} new rows."

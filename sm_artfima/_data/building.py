@@ -1,5 +1,7 @@
 """Build a model's data from arrays, or from a formula and a frame."""
 
+import keyword
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -53,9 +55,7 @@ def from_arrays(
             "frame."
         )
     if variance is not None:
-        source, x = source.with_variance(
-            x, _variance_frame(variance, response).set_axis(line.index)
-        )
+        source, x = source.with_variance(x, _variance_table(variance, response))
     decided = "c" if source.adds_constant or (differenced and trend != "n") else "n"
     blank = ModelData(
         y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, labelled
@@ -86,7 +86,7 @@ def from_formula(
             f"intercept. Leave out trend, and {remedy} the formula."
         )
     if not isinstance(variance, str | None):
-        data, variance = _as_columns(variance, data)
+        data, variance = _as_columns(variance, data, formula)
     frame, raw, namespace = gather(
         formula, variance, data, eval_env or patsy.EvalEnvironment([]), subset, time
     )
@@ -116,8 +116,8 @@ def with_difference(data: ModelData, difference: Array) -> ModelData:
     return built.with_level("origin").estimable().announced(data.notes)
 
 
-def _variance_frame(variance: Any, rows: convert.InputTable) -> pd.DataFrame:
-    """Return an array of the variance's regressors as a frame, named z1, z2, ... if need be."""
+def _variance_table(variance: Any, rows: convert.InputTable) -> convert.InputTable:
+    """Return an array of the variance's regressors as a table, named z1, z2, ... if need be."""
     table = convert.as_table(variance, "variance")
     if len(table.frame) != len(rows.frame):
         raise ValueError(
@@ -127,17 +127,17 @@ def _variance_frame(variance: Any, rows: convert.InputTable) -> pd.DataFrame:
     if table.labelled and rows.labelled:
         convert.require_same_rows(rows.frame.index, table.frame.index, "The response and variance")
     names = [str(name) if table.named else f"z{j + 1}" for j, name in enumerate(table.frame)]
-    return table.frame.set_axis(names, axis=1).set_axis(rows.frame.index)
+    return table._replace(frame=table.frame.set_axis(names, axis=1).set_axis(rows.frame.index))
 
 
-def _as_columns(variance: Any, data: Any) -> tuple[pd.DataFrame, str]:
+def _as_columns(variance: Any, data: Any, formula: str) -> tuple[pd.DataFrame, str]:
     """Put an array of the variance's regressors among a formula's data, and write its formula."""
     table = convert.as_table(data, "data")
-    z = _variance_frame(variance, table)
+    z, words = _variance_table(variance, table).frame, re.findall(r"\w+", formula)
     for name, column in z.items():
-        if name in table.frame and not table.frame[name].equals(column):
+        if not table.frame[name].equals(column) if name in table.frame else name in words:
             raise ValueError(f"The data and variance have different columns {name!r}. Rename one.")
-    terms = [name if name.isidentifier() else f"Q({name!r})" for name in z.columns]
+    terms = [n if n.isidentifier() and not keyword.iskeyword(n) else f"Q({n!r})" for n in z.columns]
     return table.frame.assign(**dict(z.items())), " + ".join(["1", *terms])
 
 

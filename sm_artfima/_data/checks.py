@@ -177,17 +177,26 @@ def check_estimable(
         _explain(*fault, ["a constant", *map(repr, x_names), repr(y_name)])
 
 
-def check_variance(y: Array, z: Array, names: Sequence[str]) -> None:
-    """Refuse regressors of the variance that each other, or a constant, explain."""
+def check_variance(z: Array, rows: np.ndarray, names: Sequence[str], index: pd.Index) -> None:
+    """Refuse regressors of the variance that are collinear on some rows, or single one out."""
     if not len(names):
         return
-    found = _Geometry(y, z, ~np.isnan(y), np.ones(1)).dependence(range(len(names) + 1))
+    z = z[rows]
+    found = _Geometry(z[:, 0], z, np.ones(len(z), bool), np.ones(1)).dependence(
+        range(len(names) + 1)
+    )
     if found is not None:
         shown = ["a constant", *map(repr, names)]
         causes = ", ".join(shown[j] for j in found[1] or [0])
         raise ValueError(
             f"The regressors of the variance are collinear: {shown[found[0]]} is a linear "
             f"combination of {causes}, and sigma2 is their constant. Leave it out of variance=."
+        )
+    basis = np.linalg.qr(z - z.mean(axis=0))[0]
+    if (alone := (basis**2).sum(axis=1) + 1 / len(z) > 1 - 1e-9).any():
+        raise ValueError(
+            f"variance= gives {row_name(index, rows[alone.argmax()])} a variance of its own, which "
+            "one row cannot show. Leave out that dummy or category, or make the row NaN."
         )
 
 

@@ -55,7 +55,10 @@ def as_table(data: Any, what: str) -> InputTable:
     if values.ndim > 2:
         raise ValueError(f"{what} must have one or two dimensions, not shape {values.shape}.")
     if values.ndim == 0 and values.dtype == object and not isinstance(data, str):
-        raise TypeError(f"{what} must be an array or a pandas object, not {type(data).__name__}.")
+        hint = " Call its collect() first." * hasattr(data, "collect")
+        raise TypeError(
+            f"{what} must be an array or a pandas object, not {type(data).__name__}.{hint}"
+        )
     values = np.atleast_1d(values).astype(values.dtype.newbyteorder("="), copy=False)
     return InputTable(pd.DataFrame(values, copy=False), False, False)
 

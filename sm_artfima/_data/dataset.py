@@ -31,6 +31,14 @@ class Inestimable(ValueError):
 
     data: "ModelData"
 
+    def without_idle(self, fixed: Collection[str] = ()) -> "ModelData":
+        """Return it without the regressors that never move, or raise if that is not the fault."""
+        data = self.data.estimable(fixed)
+        x = data.x[~np.isnan(data.y)]
+        if any(np.ptp(x[:, data.x_names.index(name)]) for name in data.left_out):
+            raise self  # Regressors that move together are a fault of the model.
+        return data
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelData(Stored):
@@ -169,14 +177,22 @@ class ModelData(Stored):
         held = [each.names[0] for each in self.relations if not each.is_level]
         kept = [j for j, name in enumerate(self.regressor_names) if name not in held]
         x, names = self.x[:, kept] if held else self.regressors, [self.x_names[j] for j in kept]
+        z = [j for j, name in enumerate(self.z_names) if name not in held]
         try:
             checks.check_estimable(self.y, x, self.y_name, names, self.dropped, self.difference)
+            checks.check_variance(
+                self.z[:, z], self._predicted, [self.z_names[j] for j in z], self.index
+            )
         except ValueError as fault:
             error = Inestimable(*fault.args)
             error.data = self
             raise error from None
-        checks.check_variance(self.y, self.z, self.z_names)
         return self
+
+    @property
+    def _predicted(self) -> np.ndarray:
+        """The observed rows, after as many as differencing uses up."""
+        return np.flatnonzero(~np.isnan(self.y))[len(self.difference) - 1 :]
 
     def estimable(self, fixed: Collection[str] = ()) -> "ModelData":
         """Return this data checked, with the regressors left out that it cannot tell apart.
@@ -190,6 +206,9 @@ class ModelData(Stored):
             self.y, self.regressors, self.dropped, self.difference, self.constant
         )
         found = relations.left_out(self.y, self.regressors, self.x_names, columns, self.difference)
+        found += relations.idle(
+            self.x[self._predicted], self.x_names, self.z_names, self.difference
+        )
         found = [replace(each, role="fixed") if each.names[0] in fixed else each for each in found]
         data = replace(data, relations=[*data.relations, *found]).checked()
         notes = [

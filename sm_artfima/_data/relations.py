@@ -39,7 +39,7 @@ class Relation:
 
     def fails(self, x: Array, difference: Array) -> np.ndarray:
         """Mark the rows that it does not cover, but for the first, which differencing uses up."""
-        x = x[:, : len(self.weights)]  # without the variance's regressors
+        x = x[:, : len(self.weights)]  # which may stop before the variance's regressors
         excess = apply_polynomial(difference, x @ self.weights) - self.total
         size = np.abs(x[len(difference) - 1 :]) @ np.abs(self.weights)
         # What a difference misses stays in every later level.
@@ -98,6 +98,15 @@ def left_out(
         weights[kept] = -_least_squares(differenced[:, kept], differenced[:, column])
         found.append(Relation(weights, 0.0, [names[column]], "left out"))
     return found
+
+
+def idle(x: Array, names: list[str], among: list[str], difference: Array) -> list[Relation]:
+    """Return a relation for each of some columns that never moves."""
+    return [
+        Relation(np.eye(len(names))[j], x[0, j] * difference.sum(), [name], "left out")
+        for j, name in enumerate(names)
+        if name in among and len(x) and not np.ptp(x[:, j])
+    ]
 
 
 def _least_squares(x: Array, y: Array) -> Array:

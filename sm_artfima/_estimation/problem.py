@@ -75,8 +75,12 @@ class Problem:
 
     def log_densities(self, found: OneStep) -> Array:
         """Return each row's log density in the data's units, or zero if it has none."""
-        used = np.isfinite(found.variance) & ~np.isnan(self.data.y)
-        return found.log_density + np.where(used, self.transform.log_slope(self.data.y), 0.0)
+        slopes = np.where(self.rows_with_density(found), self.transform.log_slope(self.data.y), 0.0)
+        return found.log_density + slopes
+
+    def rows_with_density(self, found: OneStep) -> np.ndarray:
+        """Mark the rows that are both predicted and observed."""
+        return np.isfinite(found.variance) & ~np.isnan(self.data.y)
 
     @cached_property
     def _log_slope(self) -> float:

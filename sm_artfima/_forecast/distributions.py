@@ -61,7 +61,7 @@ def say_if_no_mean(name: str, *forecasts: Predictive) -> None:
     if not all(each.has_mean for each in forecasts):
         text = (
             f"Carried back through its transform, the forecast of {name} has so long a tail that "
-            "it has no mean or variance, so medians are given in place of the means."
+            "it has no mean or variance. At those steps medians are given in place of the means."
         )
         doubt("no-mean", text).warn()
 

@@ -50,6 +50,7 @@ class Simulated(Samples):
     """A model's own forecast where it has no closed form. Its ``means``, if any, are exact."""
 
     means: Array | None
+    variances: Array
 
     @property
     def steps(self) -> int:
@@ -67,9 +68,7 @@ class Simulated(Samples):
 
     def moments(self) -> tuple[Array, Array]:
         """Return those, and the variances."""
-        if self.means is None:
-            return self.mean(), np.full(self.steps, np.inf)
-        return self.means, self.values.var(axis=0)
+        return self.mean(), self.variances
 
     def tails(self, values: Array) -> Array:
         """Return the shares below each step's value, and those above it."""

@@ -1,7 +1,7 @@
-"""Each row's regression error without observation noise, given the whole sample.
+"""Each row's value without observation noise, given the rows up to it or the whole sample.
 
-It needs products with the precision matrix of the complete series, which the Gohberg-Semencul
-formula gives by FFTs. See "Smoothing" in docs/numerics.md.
+The second needs products with the precision matrix of the complete series, which the
+Gohberg-Semencul formula gives by FFTs. See "Smoothing" in docs/numerics.md.
 """
 
 from collections.abc import Iterator
@@ -17,6 +17,14 @@ from sm_artfima._support.typing import Array
 
 MOST_GAPS, MOST_WORK = 10_000, 2_000_000_000  # and gaps times rows
 _AT_ONCE = 2_000_000  # values
+
+
+@np.errstate(invalid="ignore")
+def filtered(y: Array, means: Array, variances: Array, noise: float) -> tuple[Array, Array]:
+    """Update one-step predictions with each row's own value, given the noise's variance."""
+    gaps, share = np.isnan(y), noise / variances
+    seen = y - share * np.nan_to_num(y - means)
+    return np.where(gaps, means, seen), np.where(gaps, variances - noise, noise * (1 - share))
 
 
 def smoothed(spec: ErrorSpec, theta: Array, errors: Array) -> tuple[Array, Array]:

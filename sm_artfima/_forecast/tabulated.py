@@ -49,7 +49,7 @@ def _at_crps_levels(nu: float) -> Array:
 
 
 def fixed_deviates(nu: Array, steps: int) -> Array:
-    """Return deviates as draws x paths x steps: the same on every call, whatever the horizon."""
+    """Return deviates as draws x paths x steps: the same on every call, and fewer if long."""
     paths = max(1, min(PATHS, _MOST_VALUES // steps) // len(nu))
     return (
         _drawn(nu.tobytes(), paths, steps)

@@ -19,4 +19,6 @@ def totals(forecaster: Forecaster, past: Past, x: Array, steps: Predictive) -> P
     found = respond(forecaster.bank, past, x, fixed_deviates(forecaster.volatility.nu, len(x)))
     paths = np.concatenate([found.means[:, None] + sign * found.deviations for sign in (1, -1)])
     values = forecaster.units.to_original(paths.reshape(-1, len(x))).cumsum(axis=1)
-    return Simulated(values, steps.mean().cumsum() if steps.has_mean else None)
+    means, own = steps.moments()
+    variances = np.where(np.isinf(own.cumsum()), np.inf, np.r_[own[0], values[:, 1:].var(axis=0)])
+    return Simulated(values, means.cumsum() if steps.has_mean else None, variances)

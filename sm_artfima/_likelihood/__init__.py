@@ -1,1 +1,1 @@
-"""The likelihoods, one file each, behind the protocol in ``base``."""
+"""The likelihoods, behind the protocol in ``base``, and the objectives that are made of them."""

@@ -226,7 +226,7 @@ class BaseModel(Stored, LikelihoodModel):
 
     @contextmanager
     def fix_params(self, params: Mapping[str, float]) -> Iterator[None]:
-        """Hold some parameters in every fit within a ``with`` block, as SARIMAX does.
+        """Hold some parameters in this model's fits within a ``with`` block, as SARIMAX does.
 
         Parameters
         ----------

@@ -134,6 +134,11 @@ class Law:
         return slice(len(self.variance), len(self.variance) + self.p + self.q)
 
     @property
+    def at_nu(self) -> int:
+        """The place of nu, after those."""
+        return self.weights.stop
+
+    @property
     def is_normal(self) -> bool:
         """Whether the series is jointly normal."""
         return not (self.p or self.is_t)

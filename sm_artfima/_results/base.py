@@ -201,7 +201,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
 
         After ``fit_mcmc`` they are twice the posterior probability of the less likely sign. That is
         below ``alpha`` when ``conf_int(alpha)`` excludes zero, which is what the stars of
-        ``summary_col`` then mean, and NaN for ``lambda`` and ``sigma2``, which have one sign.
+        ``summary_col`` then mean, and NaN for parameters that have one sign, such as ``lambda``.
         """
         return self._by_parameter(self._fitted.pvalues(self.use_t))
 
@@ -641,7 +641,9 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         else:
             fixed = {k: v for k, v in self._fitted.fixed_values.items() if k not in data.left_out}
             options = {"fixed": fixed, **(fit_kwargs or {})}
-            data = data.for_refit(change, options["fixed"] or ())
+            data = data.for_refit(
+                change, dict({} if options["fixed"] is None else options["fixed"])
+            )
             moved = self._refit(self.model._on(data), options)
         moved.use_t = self.use_t
         return moved

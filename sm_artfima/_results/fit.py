@@ -45,7 +45,8 @@ class ARTFIMAResults(BaseResults):
         Set it for Student's t and F, with `df_resid`, in tests and intervals of the parameters.
         It is set after a restricted fit, whose degrees of freedom are Satterthwaite's.
     reml : bool
-        Whether the fit, and so `llf`, is by restricted maximum likelihood.
+        Whether the fit, and so `llf`, is by restricted maximum likelihood. On other rows than
+        those fitted, `llf` is the full likelihood.
     converged : bool
         Whether the climb to the best mode converged.
     warnings : list of str
@@ -80,7 +81,7 @@ class ARTFIMAResults(BaseResults):
         self._estimate, self._maximized = estimate, maximized
         self.cov_type, self.route = cov_type, estimate.route
         self.converged = bool(estimate.converged)
-        self.reml = self.use_t = estimate.cov_slopes is not None
+        self.reml = self.use_t = estimate.reml
         self.warnings = [notice.text for notice in estimate.warnings]
 
     @property
@@ -291,5 +292,7 @@ class ARTFIMAResults(BaseResults):
         )
 
     def _refit(self, model: Model, options: Mapping[str, Any]) -> ARTFIMAResults:
-        same = {"start_params": self._fitted.params, "cov_type": self.cov_type, "reml": self.reml}
-        return model.fit(**{**same, "horizon": self._estimate.horizon, **options})
+        same: dict[str, Any] = {"start_params": self._fitted.params, "cov_type": self.cov_type}
+        same["horizon"] = None if options.get("reml") else self._estimate.horizon
+        same["reml"] = self.reml and options.get("horizon") is None
+        return model.fit(**{**same, **options})

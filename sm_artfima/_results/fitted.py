@@ -15,8 +15,9 @@ from sm_artfima._forecast import conditional
 from sm_artfima._forecast.conditional import Forecaster, OneStep
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Carried, Fresh, Past
-from sm_artfima._forecast.smoothing import smoothed
+from sm_artfima._forecast.smoothing import filtered, smoothed
 from sm_artfima._forecast.tabulated import Tabulated
+from sm_artfima._forecast.volatility import Volatility
 from sm_artfima._process.process import ARTFIMAProcess, process_of
 from sm_artfima._results import satterthwaite
 from sm_artfima._support.arguments import whole_number
@@ -57,6 +58,11 @@ class Fitted:
     applied: bool = False
     known_llf: float | None = None
     cov_slopes: Array | None = None
+
+    @property
+    def reml(self) -> bool:
+        """Whether the estimates are restricted ones."""
+        return self.cov_slopes is not None
 
     @property
     def fixed_values(self) -> dict[str, float]:
@@ -200,13 +206,13 @@ class Fitted:
             return Normals(mean[None], variance[None], self.problem.units)
         return Tabulated.scaled(mean, variance, self.nu, self.problem.units)
 
-    @np.errstate(invalid="ignore")
     def _filtered(self) -> tuple[Array, Array]:
-        y, (mean, variance, *_), at = self.problem.y, self.one_step, self.problem.layout.noise
-        noise, gaps = 0.0 if at is None else self.point[at], np.isnan(y)
-        share = noise / variance
-        seen = y - share * np.nan_to_num(y - mean)
-        return np.where(gaps, mean, seen), np.where(gaps, variance - noise, noise * (1 - share))
+        at = self.problem.layout.noise
+        return filtered(self.problem.y, *self.one_step[:2], 0.0 if at is None else self.point[at])
+
+    @property
+    def _volatility(self) -> Volatility:
+        return Forecaster(self.problem.layout, self.point[None]).volatility
 
     def _smoothed(self) -> tuple[Array, Array]:
         problem, (y, x) = self.problem, self._arrays()
@@ -214,9 +220,9 @@ class Fitted:
         regression = x[:, problem.layout.beta] @ values.beta
         mean, variance = smoothed(problem.spec, values.theta, y - regression)
         mean, variance = (mean + regression)[self.n_earlier :], variance[self.n_earlier :]
-        scales = self.one_step.volatility**2
+        scales, levels = self.one_step.volatility**2, self._volatility.levels(problem.data.x)[0]
         mean[problem.data.dropped] = np.nan
-        return mean, variance * np.where(np.isnan(scales), values.sigma2, scales)
+        return mean, variance * np.where(np.isnan(scales), levels, scales)
 
     @cached_property
     def fittedvalues(self) -> Array:
@@ -248,7 +254,7 @@ class Fitted:
         problem = self.problem
         if self.applied:
             raise ValueError("These draws are not this sample's posterior. Refit, with refit=True.")
-        used = np.isfinite(self.one_step.variance) & ~np.isnan(problem.y)
+        used = problem.rows_with_density(self.one_step)
         whole_number(len(self.draws) * used.sum(), "draws x rows", high=MOST_TERMS)
         return np.array(
             [

@@ -17,7 +17,7 @@ _FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
     "normals": (Normals, ("means", "variances", "units")),
     "tabulated": (Tabulated, ("centre", "variances", "nu", "knots", "offsets", "normal", "units")),
     "samples": (Samples, ("values",)),
-    "simulated": (Simulated, ("values", "means")),
+    "simulated": (Simulated, ("values", "means", "variances")),
     "quantiles": (Quantiles, ("levels", "values")),
     "averaged": (Averaged, ("levels", "values", "means")),
     "points": (Points, ("values",)),

@@ -10,10 +10,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa.stattools import kpss
 
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._support.columns import constant_column
 from sm_artfima._support.notices import FitWarning
 from sm_artfima._support.typing import Array
 from sm_artfima._workflows.memory import local_whittle
@@ -60,6 +62,8 @@ def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -
             break
         table = np.diff(table, axis=0)
     reasons.append(f"k = {k}: {'; after a difference, '.join(findings)}.")
+    if k + len(chosen) == 1 and _drifts(table):
+        reasons.append("The differences have a clear mean, so try trend='t' for a drift.")
     return Differences(k, chosen, " ".join(reasons))
 
 
@@ -75,6 +79,17 @@ def _errors(table: Array) -> Array:
     x, y = centred[:, :-1], centred[:, -1]
     errors = y - x @ np.linalg.lstsq(x[seen], y[seen], rcond=1e-6)[0] if x.size else y
     return fill_gaps(errors)[seen.argmax() : len(seen) - seen[::-1].argmax()]
+
+
+def _drifts(table: Array) -> bool:
+    """Test a constant that the differenced regressors lack, by the means of ten stretches."""
+    table = table[np.isfinite(table[:, -1])]
+    x, y = table[:, :-1], table[:, -1]
+    if constant_column(x) is not None:
+        return False
+    slopes = np.linalg.lstsq(x - x.mean(axis=0), y - y.mean(), rcond=None)[0] if x.size else []
+    means = [each.mean() for each in np.array_split(y - x @ slopes, 10)]
+    return bool(abs(np.mean(means)) > stats.t.isf(0.025, 9) * stats.sem(means))
 
 
 def _seasonal_strength(errors: Array, period: int) -> float:

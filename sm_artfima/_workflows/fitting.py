@@ -47,7 +47,7 @@ class Fitter:
     @property
     def fixed(self) -> list[str]:
         """The parameters that the caller holds fixed."""
-        return list(self.options.get("fixed") or ())
+        return list(fixed_values(self.options.get("fixed")))
 
     def holding(self, model: BaseModel) -> Fitter:
         """Return a fitter that also holds what the model's ``fix_params`` does."""
@@ -58,7 +58,7 @@ class Fitter:
         """Return a fitter that uses ``options`` where the caller gave none."""
         return Fitter(self.method, {**options, **self.options})
 
-    def __call__(self, model: BaseModel, seed: int | None) -> BaseResults:
+    def __call__(self, model: BaseModel, seed: int) -> BaseResults:
         """Fit ``model``."""
         if self.method == "mle":
             return model.fit(n_jobs=1, progress=False, **self.options)

@@ -40,7 +40,10 @@ def series_of(
     series = {}
     for key, frame in data.groupby(by if len(by) > 1 else by[0], observed=True):
         if time is not None:
-            frame = frame.set_axis(times_of(frame, time))
+            try:
+                frame = frame.set_axis(times_of(frame, time))
+            except ValueError as error:
+                raise ValueError(f"In the series {key!r}: {error}") from None
             frame[time] = frame.index
             frame = frame.sort_index(kind="stable")
         elif not _has_times(frame.index):

@@ -98,7 +98,16 @@ def fit_many(
     fitter = Fitter.checked(method, fit_kwargs)
     depth = model_kwargs.pop("eval_env", 0)
     env = patsy.EvalEnvironment([]) if depth == -1 else patsy.EvalEnvironment.capture(depth, 1)
-    inspect.signature(model_class.from_formula).bind(formula, data, **model_kwargs)
+    if (
+        unknown := model_kwargs.keys()
+        - inspect.signature(model_class.from_formula).parameters.keys()
+    ):
+        raise TypeError(
+            f"from_formula does not take {listing(sorted(unknown))}. Arguments for the fit go in "
+            "fit_kwargs."
+        )
+    if not isinstance(model_kwargs.get("variance"), str | None):
+        raise TypeError("variance must be a formula's right side here. Put its columns in data.")
     data = frame_of(data, "data")
     if by is None:
         if SERIES not in labels_of(data):
@@ -139,15 +148,12 @@ def _build(
     try:
         return cls.from_formula(formula, frame, **options)
     except Inestimable as error:
-        seen = ~np.isnan(error.data.y)
-        y, x = error.data.y[seen], error.data.x[seen]
+        y = error.data.y[~np.isnan(error.data.y)]
         if len(y) > 1 and np.ptp(y) == 0:
             text = "The series is constant, so it is forecast as that, with no model or interval."
             Notice("constant-series", text).warn()
             return error.data
-        data = error.data.estimable(fixed)
-        if any(np.ptp(x[:, data.x_names.index(name)]) for name in data.left_out):
-            raise  # Regressors that move together are a fault of the formula.
+        data = error.without_idle(fixed)
     return model_of(cls, data.announced(), **options)
 
 
@@ -270,7 +276,7 @@ class ManyResults(Stored):
             As for `backtest`. Each series is one task.
         **options
             Its other arguments, such as ``step`` and ``refit``. By default ``method`` is that of
-            the fits, and ``fit_kwargs`` goes with it.
+            the fits, and ``fit_kwargs`` adds to theirs.
 
         Returns
         -------
@@ -282,7 +288,7 @@ class ManyResults(Stored):
             If some series gave no backtest, and once for each kind of warning that the others gave.
         """
         if options.setdefault("method", self._fitter.method) == self._fitter.method:
-            options.setdefault("fit_kwargs", self._fitter.options)
+            options["fit_kwargs"] = {**self._fitter.options, **(options.get("fit_kwargs") or {})}
         constant = "the series is constant, so it has no model"
         models = {
             key: self.results[key].model if key in self.results else error or constant

@@ -183,3 +183,13 @@ def test_the_plots_show_the_fitted_law():
         results.plot_volatility().axes[0].lines[1].get_ydata(), results.conditional_volatility
     )
     plt.close("all")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_variance_that_a_few_rows_can_collapse_is_refused_or_doubted():
+    y, rows = np.random.default_rng(0).normal(size=200), np.arange(200)
+    with pytest.raises(ValueError, match="gives row 7 a variance of its own"):
+        ARMA(y, variance=1.0 * (rows == 7))
+    y[[7, 90]] = y.mean()
+    with pytest.warns(FitWarning, match="collapsed to zero"):
+        assert np.isnan(ARMA(y, variance=1.0 * (y == y[7])).fit().bse).all()

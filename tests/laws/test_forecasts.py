@@ -196,3 +196,14 @@ def test_named_variance_columns_are_found_in_exog():
         fit.forecast(6)
     with pytest.raises(ValueError, match="different columns 'x'"):
         ARMA(y, frame[["x"]], variance=2 * frame)
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize(
+    ("options", "params"), [({}, [0, 2]), ({"distribution": "t"}, [0, 3.5, 0.1])]
+)
+def test_the_first_total_has_the_first_steps_variance(options, params):
+    results = ARMA(np.arange(1.0, 20), transform=0.5, **options).smooth(params, "none")
+    step, total = (results.get_forecast(2, cumulative=flag).se_mean for flag in (False, True))
+    assert total[0] == step[0]
+    assert np.isinf(total[1]) == np.isinf(step[1]) == bool(options)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from statsmodels.datasets import macrodata
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from sm_artfima import ARFIMA, ARMA, ARTFIMAProcess, backtest, select_order
+from sm_artfima import ARFIMA, ARMA, ARTFIMAProcess, FitWarning, Priors, backtest, select_order
 
 Y = ARTFIMAProcess([0.5, 0, -0.3], [0, 0.4]).generate_sample(300, rng=0)
 
@@ -83,3 +84,19 @@ def test_arviz_gets_each_rows_density_and_ranks_by_it():
     total = right.log_likelihood["y"].to_numpy().sum(axis=2)
     assert_allclose(total, right.sample_stats["loglike"], atol=1e-5)
     assert list(arviz.compare(found).index) == ["right", "white"]
+
+
+@pytest.mark.filterwarnings("error::sm_artfima.FitWarning")
+def test_roots_that_skipped_lags_hold_apart_are_no_ridge():
+    gdp = macrodata.load_pandas().data["realgdp"].to_numpy()
+    fit = ARMA(400 * np.diff(np.log(gdp)), order=([1, 4], 0, [2])).fit()
+    assert_allclose(fit.bse[1:4], 0.072, atol=0.005)
+
+
+def test_a_prior_that_cannot_apply_is_doubted():
+    with pytest.warns(FitWarning, match="The prior ar= is of partial"):
+        ARMA(Y, order=([1, 3], 0, 0)).fit_mcmc(priors=Priors(ar=stats.norm(0, 0.1)), rng=0)
+    model, held = ARMA(Y, order=(1, 0), measurement_error=True), {"var.measurement_error": 0.1}
+    with pytest.warns(FitWarning, match="log_sigma2= is not used"):
+        posterior = model.fit_mcmc(priors=Priors(log_sigma2=stats.norm()), fixed=held, rng=0)
+    assert "log sigma2 ~" not in " ".join(str(posterior.summary()).split())

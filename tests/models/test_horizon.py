@@ -73,3 +73,16 @@ def test_it_is_no_maximum():
         model.fit(horizon=5, reml=True)
     with pytest.raises(ValueError, match="horizon must be at least 1"):
         model.fit(horizon=0)
+
+
+def test_noise_counts_as_the_ma_term_that_it_is():
+    x, level, noise = np.random.default_rng(0).normal(size=(3, 300))
+    x, y = x.cumsum(), x.cumsum() + level.cumsum() + 2 * noise
+    model, same = (
+        ARMA(y, x, (0, 1, 0), measurement_error=True),
+        ARMA(y, x, (0, 1, 1)).fit(horizon=30),
+    )
+    free = model.fit(horizon=30)
+    for fit in (free, model.fit(horizon=30, fixed={"var.measurement_error": free.params[1]})):
+        assert_allclose([fit.params[0], fit.bse[0]], [same.params[0], same.bse[0]], rtol=2e-3)
+    assert free.append(y[-1:], x[-1:], refit=True, fit_kwargs={"reml": True}).reml

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from statsmodels.datasets import macrodata
 from trends import levels
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, ARTFIMAProcess, FitWarning
@@ -101,3 +102,12 @@ def test_only_a_maximum_has_profiles():
             results.conf_int(method="profile")
     with pytest.raises(ValueError, match="'wald', 'profile'"):
         fit.conf_int(method="bootstrap")
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+def test_sigma2_has_no_upper_end_if_garch_may_be_integrated():
+    growth = 400 * np.diff(np.log(macrodata.load_pandas().data["realgdp"].to_numpy()))
+    model = ARMA(growth, order=(1, 0), garch=(1, 1))
+    fit = model.fit()
+    assert 2 * (fit.llf - model.fit(fixed={"sigma2": 1e4}).llf) < 3.84
+    assert fit.conf_int(method="profile", names="sigma2")[0, 1] == np.inf

@@ -132,3 +132,13 @@ def test_it_is_kept_through_saving_and_refits_and_a_short_fit_points_to_it():
 def test_it_needs_the_exact_normal_likelihood(options):
     with pytest.raises(ValueError, match="reml=True needs"):
         ARFIMA(Y, X, **options).fit(reml=True)
+
+
+def test_units_do_not_change_which_transform_wins():
+    y = np.exp(np.random.default_rng(0).normal(size=60) / 3)
+
+    def gain(y):
+        logged, plain = (ARMA(y, trend="ct", transform=t).fit(reml=True).llf for t in ("log", None))
+        return logged - plain
+
+    assert gain(1e6 * y) == pytest.approx(gain(y))

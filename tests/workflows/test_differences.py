@@ -68,6 +68,9 @@ def test_it_is_the_errors_that_are_tested():
     assert chosen(ARMA.from_formula("y ~ x + time_trend()", data), [12])[:2] == (0, [12])
     assert chosen(ARMA.from_formula("y ~ fourier(12, 1)", data), [12])[:2] == (1, [])
     assert chosen(ARMA(np.arange(50.0)))[:2] == (1, [])
+    assert "drift" in chosen(ARMA((0.3 + e).cumsum())).report
+    assert "drift" not in chosen(ARMA((0.3 + e).cumsum(), trend="ct")).report
+    assert "drift" not in chosen(ARMA((e - e.mean()).cumsum())).report
     assert "too few cycles" in chosen(ARMA(e[:24]), [12]).report
     with pytest.raises(ValueError, match="takes 12 observations"):
         chosen(ARMA(e[:11]))

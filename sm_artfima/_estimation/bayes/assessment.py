@@ -43,7 +43,7 @@ def loglike_at_mean(target: Target, records: Array) -> float:
         own = shape[law.weights]
         own[free] *= (1 - slack - own[~free].sum()) / own[free].sum()
     if law.is_t:
-        shape[-1] = 2 / (1 - np.exp(np.log1p(-2 / nu).mean()))
+        shape[law.at_nu] = 2 / (1 - np.exp(np.log1p(-2 / nu).mean()))
     point, zeros = target.from_prior_scale(on_prior_scale, shape), np.zeros(surface.n_beta)
     record = surface.describe(point, zeros)
     if target.free_sigma2:
@@ -98,7 +98,7 @@ def _law_warnings(r: Restriction, draws: Array) -> dict[str, str]:
     """Doubt a law whose draws crowd against a bound. A proper prior keeps them off it."""
     law, free, messages = r.problem.law, r.free[r.layout.shape], {}
     _, weights, nu = law.split(draws[:, r.layout.shape])
-    if law.is_t and free[-1]:
+    if law.is_t and free[law.at_nu]:
         if np.mean(nu < 2.1) > 0.5:
             messages["nu-low"] = f"nu is near its bound of 2: {law_doubts.NO_VARIANCE}"
         if np.mean(nu > 20) > 0.9:

@@ -89,7 +89,7 @@ class Router:
         kernels = fast.kernel, fast.quick().kernel
         min_rate = DIES_OUT / r.regression.length
         trusted = r.spec.lags.decay_rates(thetas, True) >= min_rate
-        objective = fast.through(HybridKernel(*kernels, min_rate, deviance, None))
+        objective = fast.on(HybridKernel(*kernels, min_rate, deviance, None))
         misweighs = self._mode_check(fast, mixture)
 
         def passes(objective: Objective, pilot: Array) -> bool:
@@ -102,7 +102,7 @@ class Router:
         for products in (False, True) if name == SKETCH else (True,):
             calibration = calibrate(r, fast, wide, products, self.rng)
             if calibration is not None:
-                objective = fast.through(HybridKernel(*kernels, 0.0, deviance, calibration))
+                objective = fast.on(HybridKernel(*kernels, 0.0, deviance, calibration))
                 if passes(objective, records):
                     yield Route(f"{name}, calibrated", objective, True)
 

@@ -105,8 +105,8 @@ def sample_posterior(
             continue
         walked = route.guide or route.objective
         mixture = first if fast is None else _recentred(target, walked, first)
-        summit = _summit(target, route.objective, mixture, starts[0] if fast is None else None)
-        run = _draw(router, route, sampler, mixture, summit, request, runner)
+        top = _top_record(target, route.objective, mixture, starts[0] if fast is None else None)
+        run = _draw(router, route, sampler, mixture, top, request, runner)
         workers.stage("Checking")
         errors = router.errors(route, run.records)
         if agree(errors) and (run.mixed or not route.guide):
@@ -117,7 +117,7 @@ def sample_posterior(
     loglike = (records[:, -1] + errors.mean() + r.objective.shift).reshape(shape)
     llf = loglike_at_mean(target, records) + r.objective.shift
     mean_deviance = -2 * float(loglike.mean())
-    p_d_at_mean, at_mode = mean_deviance + 2 * llf, float(summit[-1]) + r.objective.shift
+    p_d_at_mean, at_mode = mean_deviance + 2 * llf, float(top[-1]) + r.objective.shift
     if not p_d_at_mean >= max(0, mean_deviance / 2 + at_mode):
         llf = at_mode  # the mean lies off a ridge or between modes, and would flatter the model
     p_d = mean_deviance + 2 * llf
@@ -132,10 +132,10 @@ def sample_posterior(
     elif not problem.is_exact:
         check = "This approximation was not checked against the exact likelihood."
     elif shortcut:
-        check = "The edge-corrected Whittle kernel failed its check, so every draw is exact."
+        check = "No stand-in passed its check, so every draw is exact."
     else:
         check = "No approximation was used, so none needed checking."
-    mode = target.params(summit)
+    mode = target.params(top)
     notices = posterior_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d_at_mean)
     return Sample(
         draws=params,
@@ -155,7 +155,7 @@ def sample_posterior(
         burn=run.burn,
         route=route.name,
         check=check,
-        warnings=[*notices, *few_rows(r, mode)],
+        warnings=[*target.unused_priors(), *notices, *few_rows(r, mode)],
     )
 
 
@@ -183,7 +183,9 @@ def _recentred(target: Target, objective: Objective, mixture: Mixture) -> Mixtur
     return laplace(surface, point, height).join(mixture, 0.3)
 
 
-def _summit(target: Target, objective: Objective, mixture: Mixture, extra: Array | None) -> Array:
+def _top_record(
+    target: Target, objective: Objective, mixture: Mixture, extra: Array | None
+) -> Array:
     """Return the record of the highest posterior density on the priors' own scale."""
     surface = target.surface(objective, Form.PEAK)
     points = mixture.means if extra is None else np.vstack([mixture.means, extra])
@@ -197,7 +199,7 @@ def _draw(
     route: Route,
     sampler: str,
     mixture: Mixture,
-    summit: Array,
+    top: Array,
     request: samplers.Request,
     runner: Runner,
 ) -> samplers.Run:
@@ -212,5 +214,5 @@ def _draw(
         return samplers.MixtureSampler(surface, guide, mixture, request, runner).run(
             target.params, lambda records: agree(router.errors(route, records))
         )
-    start = target.joint_point(summit)
+    start = target.joint_point(top)
     return samplers.adaptive(target.surface(objective, Form.JOINT), start, request, runner)

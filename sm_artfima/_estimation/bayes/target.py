@@ -1,5 +1,6 @@
 """The posterior that a sampler targets: priors in working coordinates, joined to a kernel."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ from sm_artfima._estimation.restriction import Restriction, stretched
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._kernels.inference.surface import Form, LogPosterior
 from sm_artfima._likelihood.innovations.base import Objective, PriorTables
+from sm_artfima._likelihood.innovations.charts import Natural
 from sm_artfima._likelihood.regression import interpolated
 from sm_artfima._process.layout import NO_SHAPE, Values
 from sm_artfima._process.parts import WIDE, Coordinate
 from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.typing import Array
 
 TABLE_POINTS = 2**16 + 1
@@ -51,16 +54,35 @@ class Target:
         if priors.log_sigma2 is None:
             variance = variance._replace(centre=2 * np.log(y_size) * priors.autoscale)
         rows.append(variance._replace(centre=variance.centre - 2 * np.log(r.regression.unit)))
-        z = r.problem.z_of(r.regression)
+        self._z = z = Natural(r.problem.law, r.problem.z_of(r.regression))
         rows += [self._prior_of(each) for each in r.layout.coordinates(r.fixed)[r.layout.shape]]
         if priors.variance is None and priors.autoscale:
-            for j, spread in enumerate(z.std(axis=1), r.dim + 1):
+            for j, spread in enumerate(z.spread, r.dim + 1):
                 rows[j] = rows[j]._replace(spread=rows[j].spread / spread)
         tables = np.array(self._tables).reshape(-1, TABLE_POINTS)
-        centre = z.mean(axis=1) * (priors.log_sigma2 is None and priors.autoscale)
+        centre = z.centre * (priors.log_sigma2 is None and priors.autoscale)
         law = r.fixed[r.layout.shape], centre, np.empty((0, 0)), np.empty((0, 0))
         beta = self._beta_form(y_size, x_sizes)
         self.tables = PriorTables(np.array(rows, float), tables, beta, law)
+
+    def unused_priors(self) -> Iterator[Notice]:
+        """Doubt each prior that was given for free parameters, and cannot apply to them."""
+        r = self.restriction
+        free = [r.spec.slots[i] for i in r.positions]
+        plain = {name[:2] for name, c in zip(free, r.coordinates, strict=True) if not c.prior}
+        for kind in ("ar", "ma"):
+            if kind in plain and getattr(self.priors, kind) is not None:
+                yield doubt(
+                    f"unused {kind} prior",
+                    f"The prior {kind}= is of partial autocorrelations, which a polynomial with "
+                    "fixed or skipped lags lacks. Its coefficients have a uniform prior instead.",
+                )
+        if r.variant.by_noise and self.priors.log_sigma2 is not None:
+            yield doubt(
+                "unused sigma2 prior",
+                "The prior log_sigma2= is not used while var.measurement_error is fixed. Give "
+                "log_noise_ratio= instead.",
+            )
 
     def surface(
         self, objective: Objective, form: Form = Form.MARGINAL, power: float = 1.0
@@ -96,8 +118,7 @@ class Target:
         shape = np.where(free, shape, r.fixed[r.layout.shape])
         gamma, weights, nu = law.split(shape)
         odds = np.maximum(weights, 1e-3) / max(1 - weights.sum(), 1e-3)
-        spreads = r.problem.z_of(r.regression).std(axis=1)
-        return np.r_[gamma * spreads, np.log(odds), [np.log(nu - 2)] * law.is_t][free]
+        return np.r_[gamma * self._z.spread, np.log(odds), [np.log(nu - 2)] * law.is_t][free]
 
     def joint_point(self, record: Array) -> Array:
         """Return the coordinates of a record in the joint form, which lacks what is fixed."""

@@ -49,7 +49,7 @@ def covariance(
 
 
 def covariance_at(at: Evaluation, cov_type: str) -> tuple[Array, list[Doubt]]:
-    """Do the same away from a maximum; raise ``LinAlgError`` if the likelihood is not concave."""
+    """Return the covariance at any parameters; raise ``LinAlgError`` off a concave region."""
     objective, arguments = at.objective, (at.working, at.stencil, at.thetas)
     try:
         information = -objective.weight * objective.derivatives(*arguments)[1]

@@ -76,7 +76,7 @@ class Peak:
         root = size[:, None] * np.linalg.cholesky(within / np.outer(size, size))
         self.axes[linear, firm.sum() :] = root
         self.distance = float(np.linalg.norm(np.nan_to_num(score) @ self.axes))
-        if r.variant.restricted:  # Satterthwaite's degrees of freedom allow for theta instead.
+        if r.variant.reml:  # Satterthwaite's degrees of freedom allow for theta instead.
             self.axes[:m, : firm.sum()] = 0
 
     def covariance(self, cov_type: str) -> tuple[Array, list[Doubt]]:

@@ -66,7 +66,9 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
             message = f"The {factor.title} polynomial has a root on the boundary of {limit}."
             yield Doubt(f"{factor.title} boundary", f"{message} {remedy}.", names[factor.span])
     for (ar, u), (ma, v) in itertools.combinations(roots.items(), 2):
-        if ar.period != ma.period or ar.is_ma == ma.is_ma:
+        # A pair of roots can slide along a ridge only if every lag is free to follow.
+        is_free = np.isnan(r.theta[np.r_[ar.span, ma.span]]).all()
+        if ar.period != ma.period or ar.is_ma == ma.is_ma or not is_free:
             continue
         # The expected gain in log-likelihood from a pair of roots, over leaving both out.
         room = 1 - np.maximum.outer(np.abs(u), np.abs(v)) ** 2

@@ -18,7 +18,7 @@ def exact_fit(problem: Problem) -> Estimate | None:
     table = table[np.isfinite(table[:, -1])]
     x, y = table[:, :-1], table[:, -1]
     beta, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
-    if not len(y) > rank == len(beta) or np.abs(y - x @ beta).max() > _ROUNDING * size:
+    if not len(y) > rank == x.any(axis=0).sum() or np.abs(y - x @ beta).max() > _ROUNDING * size:
         return None
     sigma2 = (np.finfo(float).eps * size) ** 2
     params = layout.join(layout.start._replace(beta=beta.astype(float), sigma2=sigma2))

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
-from sm_artfima._estimation.mle.maximum import Estimate, maximize
+from sm_artfima._estimation.mle.maximum import PROFILE_HINT, Estimate, maximize
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
 from sm_artfima._forecast.conditional import one_step
-from sm_artfima._process.process import process_of
+from sm_artfima._kernels.exact import filter as exact
+from sm_artfima._likelihood.innovations.normal import Gram
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.threads import serial_blas
@@ -49,10 +50,10 @@ def for_horizon(
 
     first = Restriction(problem, holding(regression.offset), workers).steady
     theta = first.thetas(find_modes(first).modes[0].point)
-    errors, variances, used = r.gram.one_step_errors(theta, regression.series)
+    errors, variances, used = Gram(r.likelihood).one_step_errors(theta, regression.series)
     white = np.zeros(regression.series.shape)
     white[:, used] = errors / np.sqrt(variances)
-    weights = _weights(problem.spec, theta, horizon)
+    weights = _weights(problem.spec, theta, horizon, regression.length)
     weighted = np.reshape(
         workers.map(lambda row: signal.oaconvolve(row, weights, "same") * used, white[:-1]),
         (-1, len(used)),
@@ -82,13 +83,17 @@ def for_horizon(
         f"The coefficients minimise the errors of forecasts 1 to {horizon} steps ahead, and the "
         f"other parameters maximise the likelihood given them. {estimate.check}"
     )
-    return replace(estimate, check=check, horizon=horizon)
+    notices = [
+        each._replace(text=each.text.replace(PROFILE_HINT, "")) for each in estimate.warnings
+    ]
+    return replace(estimate, check=check, horizon=horizon, warnings=notices)
 
 
-def _weights(spec: ErrorSpec, theta: Array, horizon: int) -> Array:
+def _weights(spec: ErrorSpec, theta: Array, horizon: int, rows: int) -> Array:
     """Return W's band: the mean over the horizons of their errors' autocorrelations."""
-    responses = process_of(spec, theta, 1.0).impulse_response(horizon)
-    responses = signal.lfilter([1.0], spec.difference_polynomial, responses)
+    past, pulse = np.zeros((1, rows + spec.n_diff)), np.eye(1, horizon)
+    found = exact.extend(spec.lags, theta, past, spec.difference_polynomial, pulse)
+    responses = spec.evaluated(found, theta)[0][0]
     # The product of responses i <= j enters at every horizon beyond j.
     shares = np.cumsum(1 / np.cumsum(responses**2)[::-1])[::-1] / horizon
     band = np.correlate(responses * shares, responses, "full")[horizon - 1 :]

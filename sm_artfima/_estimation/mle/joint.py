@@ -104,7 +104,7 @@ class Joint:
         self.inner, self.law = slice(m, m + r.dim), slice(m + r.dim, None)
         self.low = np.r_[np.full(m, -np.inf), r.low, self.chart.low]
         self.high = np.r_[np.full(m, np.inf), r.high, self.chart.high]
-        self.weights = np.r_[np.zeros(m + r.dim, dtype=bool), self.chart.weights]
+        self.is_weight = np.r_[np.zeros(m + r.dim, dtype=bool), self.chart.is_weight]
 
     def at_mode(self, point: Array) -> tuple[Summit, float]:
         """Return the best beta and law at a theta, and what the GARCH weights gain."""
@@ -114,8 +114,8 @@ class Joint:
         shape[law.weights] *= ~chart.free[law.weights]
         everywhere = np.ones(r.dim, dtype=bool)
         plain = self._placed(Summit(point, values._replace(shape=shape)))
-        plain = self.climb(plain, ROUGH if law.p or r.dim else FINE, everywhere, self.weights)
-        if not self.weights.any():
+        plain = self.climb(plain, ROUGH if law.p or r.dim else FINE, everywhere, self.is_weight)
+        if not self.is_weight.any():
             return plain, np.inf
 
         def with_weights(arch: float, garch: float) -> Summit:
@@ -227,8 +227,8 @@ class Joint:
         self, loss: Callable, slope: Callable, x: Array, axes: Array, tolerance: float
     ) -> tuple[Array, bool]:
         """Run SLSQP, for which the box and the weights' sum are linear constraints on the step."""
-        rows = np.vstack([axes, -axes, -axes[self.weights].sum(axis=0)])
-        room = np.r_[x - self.low, self.high - x, self.chart.room - x[self.weights].sum()]
+        rows = np.vstack([axes, -axes, -axes[self.is_weight].sum(axis=0)])
+        room = np.r_[x - self.low, self.high - x, self.chart.room - x[self.is_weight].sum()]
         binds = np.isfinite(room) & rows.any(axis=1)
         sizes = np.linalg.norm(rows[binds], axis=1)
         rows, room = rows[binds] / sizes[:, None], room[binds].clip(0) / sizes
@@ -247,13 +247,12 @@ class Joint:
         """Return about the information at a given theta, without a difference."""
         chart, white = self.chart, self.rows.whitened(values.theta)
         assert white is not None
-        levels = values.sigma2 * np.exp(values.shape[: len(chart.z)] @ chart.z)
+        levels = values.sigma2 * np.exp(chart.law.split(values.shape).gamma @ chart.z)
         scaled = white.errors[:-1] / np.sqrt(levels)
         of_law = np.eye(len(chart.fixed))
-        if len(chart.z):
-            of_law[: len(chart.z), : len(chart.z)] = np.corrcoef(chart.z)
-        of_law[-1, -1] = 1
-        sizes = np.where(chart.weights, 3.0, 0.5**0.5)
+        z = (chart.z - chart.centre[:, None]) / chart.spread[:, None]
+        of_law[: len(z), : len(z)] = z @ z.T / z.shape[1]
+        sizes = np.where(chart.is_weight, 3.0, 0.5**0.5)
         of_law = self.rows.count * of_law[np.ix_(chart.free, chart.free)] * np.outer(sizes, sizes)
         return linalg.block_diag(scaled @ scaled.T, np.eye(self.r.dim), of_law)
 

@@ -12,6 +12,7 @@ from sm_artfima._likelihood.innovations.charts import LEAST_NU, MOST_NU
 # Two extra parameters that raise the log-likelihood by less than this are not significant at 10%.
 NO_GAIN = 2.3
 INTEGRATED = 1e-3  # the least that GARCH weights must leave of one
+COLLAPSED = 25.0  # the fall in log variance from which rows count as fitted exactly
 
 NORMAL_TAILS = "the innovations' tails are no heavier than normal. Leave out distribution='t'."
 NO_VARIANCE = (
@@ -22,6 +23,10 @@ IS_INTEGRATED = (
     "The GARCH weights add up to 1 (alpha + beta is on its boundary), so the variance has no "
     "long-run level and sigma2 means little. Look for a break or a trend in it, and give that to "
     "variance=."
+)
+NO_MAXIMUM = (
+    "The variance of a few rows has collapsed to zero, where the likelihood has no maximum, so "
+    "neither the estimates nor llf mean anything. Leave their dummy out of variance=."
 )
 NO_ARCH = (
     "The innovations show no significant ARCH effect, and without one the GARCH weights are weakly "
@@ -37,9 +42,12 @@ def law_doubts(peak: Peak, arch_gain: float) -> Iterator[Doubt]:
     tail = slice(r.layout.shape.start, None)
     free = list(itertools.compress(r.layout.names[tail], r.free[tail]))
     loose = list(itertools.compress(free, peak.loose[r.dim :]))
-    _, values, nu = law.split(peak.working.shape)
+    gamma, values, nu = law.split(peak.working.shape)
     weights = dict(zip(r.layout.names[tail][law.weights], values, strict=True))
     found = []
+    levels = gamma @ r.problem.z_of(r.regression)
+    if np.median(levels) - levels.min() > COLLAPSED:
+        found.append(Doubt("variance-zero", NO_MAXIMUM, r.layout.names))
     if "nu" in free and nu > 0.999 * MOST_NU:
         found.append(
             Doubt("nu-high", f"nu has run to its bound of {MOST_NU:g}: {NORMAL_TAILS}", ["nu"])

@@ -23,6 +23,7 @@ from sm_artfima._support.threads import serial_blas
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
+PROFILE_HINT = "; use conf_int(method='profile')"
 NOT_CONVERGED = 0.1  # standard errors from the true maximum
 
 
@@ -46,6 +47,11 @@ class Estimate:
     warnings: list[Notice]
     cov_slopes: Array | None = None
     horizon: int | None = None  # for which beta was chosen, if not by the likelihood
+
+    @property
+    def reml(self) -> bool:
+        """Whether the fit is restricted."""
+        return self.cov_slopes is not None
 
 
 @serial_blas()
@@ -197,6 +203,6 @@ def _withhold(cov: Array, doubts: list[Doubt], names: list[str]) -> list[Notice]
     for kind, message, own in doubts:
         cov[np.isin(names, own)] = cov[:, np.isin(names, own)] = np.nan
         listed = "any parameter" if own == names else ", ".join(own)
-        remedy = "; use conf_int(method='profile')" * (kind not in ("not-converged", "sandwich"))
+        remedy = PROFILE_HINT * (kind not in ("not-converged", "sandwich", "variance-zero"))
         notices.append(doubt(kind, f"{message} No standard error is given for {listed}{remedy}."))
     return notices

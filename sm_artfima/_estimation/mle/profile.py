@@ -23,7 +23,7 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
 
 TOLERANCE = 2e-3  # in the root of twice the fall: about that share of a standard error
-SHORT = 1000  # rows, up to which every end is checked by a full search
+SEARCHED = 1000  # rows, up to which every end is checked by a full search
 _GAIN = 1e-4  # at which a climb stops
 _MOST_STEPS, _MAXITER, _CURVE_POINTS = 60, 500, 12
 
@@ -54,7 +54,7 @@ class Profiler:
 
     def __init__(self, problem: Problem, estimate: Estimate, fixed: Mapping[str, float]) -> None:
         self.problem, self.estimate, self.fixed = problem, estimate, dict(fixed)
-        self.reml = estimate.cov_slopes is not None
+        self.reml = estimate.reml
         self.r = Restriction(problem, fixed, reml=self.reml)
 
     def has_profile(self, place: int) -> bool:
@@ -98,7 +98,7 @@ class Profiler:
 
     def _axis(self, place: int) -> Axis:
         r, layout, name = self.r, self.r.layout, self.r.layout.names[place]
-        value, unbounded = self.estimate.params[place], (-np.inf, np.inf)
+        unbounded = -np.inf, np.inf
         if place < layout.beta.stop or name in layout.law.variance:
             return Axis(float, np.asarray, unbounded, unbounded)
         if name == "d" and r.index(Kind.BOUNDED_D) is not None:
@@ -113,7 +113,8 @@ class Profiler:
                 np.log, np.exp, (np.log(1e-4 / r.regression.length), np.log(20)), (0, np.inf)
             )
         if place in (layout.sigma2, layout.noise):
-            total = np.log(max(value, *self.estimate.params[[layout.noise or -1, -1]]))
+            variances = [each for each in (layout.noise, layout.sigma2) if each is not None]
+            total = np.log(self.estimate.params[variances].max())
             return Axis(np.log, np.exp, (total - 14, total + 14), (0, np.inf))
         if place >= layout.shape.start:  # a GARCH weight
             room = 1 - np.nansum(r.fixed[layout.shape][layout.law.weights])
@@ -133,7 +134,7 @@ class Profiler:
         inside = inside._replace(at=np.clip(inside.at, *axis.reach))
         step, outside = target * self._error(place, axis), None
         is_doubtful = (
-            bool(estimate.warnings) or len(within) > 1 or self.r.regression.length <= SHORT
+            bool(estimate.warnings) or len(within) > 1 or self.r.regression.length <= SEARCHED
         )
         for _ in range(_MOST_STEPS):
             if outside is None:
@@ -155,6 +156,8 @@ class Profiler:
                     return float(axis.inverse(at)), found
                 found, outside = checked, None
             if found.root < target:
+                if side and place == self.r.layout.sigma2 and self._is_integrated(found.params):
+                    return np.inf, found
                 rise, moved = found.root - inside.root, abs(found.at - inside.at)
                 if outside is None:
                     step = (
@@ -166,6 +169,12 @@ class Profiler:
             else:
                 outside = found
         return float(axis.inverse(outside.at)) if outside else axis.limits[side], inside
+
+    def _is_integrated(self, params: Array) -> bool:
+        """Whether free GARCH weights leave so little that any higher sigma2 would fit as well."""
+        layout = self.r.layout
+        weights, free = (each[layout.shape][layout.law.weights] for each in (params, self.r.free))
+        return bool(free.any() and 1 - weights.sum() < 100 * LEAST_SLACK)
 
     def _error(self, place: int, axis: Axis) -> float:
         """Return the standard error on the axis, or a guess at it."""

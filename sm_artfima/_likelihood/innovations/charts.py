@@ -16,7 +16,8 @@ class Natural:
 
     def __init__(self, law: Law, z: Array) -> None:
         self.law, self.z = law, z
-        self.centre, self.spread = z.mean(axis=1), z.std(axis=1)
+        self.centre = z.mean(axis=1)
+        self.spread = np.where(np.ptp(z, axis=1) > 0, z.std(axis=1), 1.0)  # unless it is left out
 
     def point(self, values: Values) -> Array:
         """Return the coordinates."""
@@ -53,12 +54,12 @@ class Conditioned(Natural):
     def __init__(self, law: Law, z: Array, fixed: Array) -> None:
         super().__init__(law, z)
         self.fixed, self.free = fixed, np.isnan(fixed)
-        self._is_weight = np.zeros(len(fixed), dtype=bool)
-        self._is_weight[law.weights] = True
-        self._is_nu = np.arange(len(fixed)) == (law.weights.stop if law.is_t else -1)
-        self.weights = self._is_weight[self.free]
+        self._of_garch = np.zeros(len(fixed), dtype=bool)
+        self._of_garch[law.weights] = True
+        self._is_nu = np.arange(len(fixed)) == (law.at_nu if law.is_t else -1)
+        self.is_weight = self._of_garch[self.free]
         self.room = 1 - LEAST_SLACK - np.nansum(fixed[law.weights])
-        kinds = [self._is_weight, self._is_nu]
+        kinds = [self._of_garch, self._is_nu]
         self.low = np.select(kinds, [0.0, 1 / MOST_NU], -np.inf)[self.free]
         self.high = np.select(kinds, [np.inf, 1 / LEAST_NU], np.inf)[self.free]
 
@@ -88,7 +89,7 @@ class Conditioned(Natural):
         _, weights, nu = self.law.split(values.shape)
         own, level = np.ones((2, len(self.fixed)))
         own[: len(self.z)], level[: len(self.z)] = 1 / self.spread, -self.centre / self.spread
-        level[self._is_weight] = 1 / (1 - weights.sum())
+        level[self._of_garch] = 1 / (1 - weights.sum())
         own[self._is_nu], level[self._is_nu] = -(nu**2), 2 / (1 - 2 / nu)
         jacobian = np.diag(own)
         jacobian[-1] = values.sigma2 * level * self.free[-1]
@@ -97,20 +98,20 @@ class Conditioned(Natural):
     def sizes(self, values: Values) -> Array:
         """Return a change in each coordinate that moves a row's density by about one."""
         slack = 1 - self.law.split(values.shape).weights.sum()
-        return np.where(self._is_weight, min(0.1, 1e3 * slack), 1.0)[self.free]
+        return np.where(self._of_garch, min(0.1, 1e3 * slack), 1.0)[self.free]
 
     def inside(self, point: Array) -> Array:
         """Return the nearest point that is allowed, on a bound if it is all but there."""
         point = np.where(point < self.low + _NEAR, self.low, np.minimum(point, self.high))
-        point[self.weights] *= self.room / max(point[self.weights].sum(), self.room, 1e-300)
+        point[self.is_weight] *= self.room / max(point[self.is_weight].sum(), self.room, 1e-300)
         return point
 
     def is_integrated(self, values: Values) -> bool:
         """Whether the free weights take all the room that they have."""
-        return bool(self.point(values)[self.weights].sum() > self.room - _NEAR)
+        return bool(self.point(values)[self.is_weight].sum() > self.room - _NEAR)
 
     def held(self, values: Values) -> np.ndarray:
         """Mark the coordinates that a bound holds, or that have no effect."""
         point, weights = self.point(values), self.law.split(values.shape).weights
         idle = self.is_integrated(values) or not weights[: self.law.p].any()
-        return (point < self.low + _NEAR) | (point > self.high - _NEAR) | (self.weights & idle)
+        return (point < self.low + _NEAR) | (point > self.high - _NEAR) | (self.is_weight & idle)

@@ -28,18 +28,18 @@ REMEMBERED = 2_000_000  # numbers
 class Variant:
     """What becomes of a likelihood's kernels.
 
-    If ``restricted``, beta is integrated out of the likelihood, and is then its generalised
+    If ``reml``, beta is integrated out of the likelihood, and is then its generalised
     least-squares estimate. If ``by_noise``, the objective's sigma2 is the variance of the
     observation noise, which can so be held while that of the innovations is free.
     """
 
-    restricted: bool = False
+    reml: bool = False
     by_noise: bool = False
 
     def __call__(self, kernel: Kernel) -> Kernel:
         """Return the kernel of this variant."""
         kernel = NoiseUnitKernel(kernel) if self.by_noise else kernel
-        return RestrictedKernel(kernel) if self.restricted else kernel
+        return RestrictedKernel(kernel) if self.reml else kernel
 
 
 PLAIN = Variant()
@@ -71,9 +71,11 @@ class Gram(Objective):
     @property
     def shift(self) -> float:
         """What to add to a working log-likelihood to put it in the data's units."""
-        if not self.variant.restricted:
+        if not self.variant.reml:
             return super().shift
-        return super().shift + float(np.linalg.slogdet(self.regression.matrix)[1])
+        # A transform's Jacobian counts once for each contrast, so that units do not matter.
+        lost = (self.likelihood.count - self.count) * self.regression.log_slope
+        return super().shift - lost + float(np.linalg.slogdet(self.regression.matrix)[1])
 
     def of_residual(self, beta: Array) -> Gram:
         """Return the objective of the residual at ``beta``, which has no regressors."""
@@ -86,7 +88,11 @@ class Gram(Objective):
 
     def through(self, kernel: Kernel) -> Gram:
         """Return the objective of another of the likelihood's kernels."""
-        return Gram(self.likelihood, self.variant(kernel), self.workers, self.variant)
+        return self.on(self.variant(kernel))
+
+    def on(self, kernel: Kernel) -> Gram:
+        """Do the same for a kernel that is of this variant already."""
+        return Gram(self.likelihood, kernel, self.workers, self.variant)
 
     def quick(self) -> Gram:
         """Return the objective, accurate enough to search or sample."""
@@ -130,7 +136,7 @@ class Gram(Objective):
 
     def _has_many(self, series: int) -> bool:
         is_large = self.kernel.n_series > series and self.regression.length > LONG
-        return is_large and not self.variant.restricted  # whose determinant needs every series
+        return is_large and not self.variant.reml  # whose determinant needs every series
 
     def profile(self, theta: Array, log_sigma2: float) -> tuple[Values, float]:
         """Return the generalised least-squares fit at ``theta``, and its log-likelihood or NaN."""

@@ -103,7 +103,7 @@ class RowSum(Objective):
 
     def _levels(self, values: Values) -> Array:
         """Return each row's log variance, but for GARCH."""
-        return np.log(values.sigma2) + values.shape[: len(self.z)] @ self.z
+        return np.log(values.sigma2) + self.law.split(values.shape).gamma @ self.z
 
     @np.errstate(all="ignore")
     def slopes(

@@ -25,12 +25,9 @@ class Basis:
     @classmethod
     def of(cls, fitted: Fitted) -> "Basis":
         """Describe the likelihood of results."""
-        problem, difference, integrated = (
-            fitted.problem,
-            fitted.problem.spec.difference_polynomial,
-            None,
-        )
-        if fitted.cov_slopes is not None and not fitted.applied:
+        problem, integrated = fitted.problem, None
+        difference = problem.spec.difference_polynomial
+        if fitted.reml and not fitted.applied:
             free = problem.data.regressors[:, ~fitted.fixed[problem.layout.beta]]
             integrated = apply_polynomial(difference, free.T)
         return cls(problem.data.y, difference, problem.compares_as, integrated)

@@ -59,6 +59,12 @@ def _errors_nested(full: Fitted, restricted: Fitted) -> bool:
     names = {*_error_names(full), *_error_names(restricted)}
     if _held(restricted, "d") == 0:
         names.discard("lambda")
+    z, own = (
+        dict(zip(d.z_names, d.z.T, strict=True))
+        for d in (full.problem.data, restricted.problem.data)
+    )
+    if not all(np.allclose(z[name], own[name], atol=0) for name in z.keys() & own.keys()):
+        return False
     return all(_held(full, name) in (None, _held(restricted, name)) for name in names)
 
 

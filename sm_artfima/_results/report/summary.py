@@ -67,7 +67,7 @@ def fit_summary(
     """Summarise results at one parameter vector."""
     alpha, family, letter = significance(alpha), fitted.problem.spec.family, "t" if use_t else "z"
     criteria = {name: fitted.criterion(name.lower()) for name in ("AIC", "AICc", "BIC", "HQIC")}
-    is_restricted = fitted.cov_slopes is not None
+    is_restricted = fitted.reml
     name = "Restricted Log Lik." if is_restricted and not fitted.applied else "Log Likelihood"
     scores = _scores({name: fitted.llf, **criteria})
     top = _top_table(fitted, [("Covariance Type:", cov_type)], scores)
@@ -180,6 +180,8 @@ def _priors_in_use(fitted: Fitted, priors: Priors) -> list[str]:
     used = {"any"}
     for i in np.flatnonzero(~fitted.fixed):
         used |= {layout.names[i], "constant" if i == constant else str(coordinates[i].prior)}
+    if layout.noise is not None and fitted.fixed[layout.noise] and "log_sigma2" in used:
+        used ^= {"log_sigma2", "log_noise_ratio"} if fitted.point[layout.noise] else set()
     return [line for subject, line in described(priors) if subject in used]
 
 

@@ -118,6 +118,8 @@ class Combination(Stored):
         given = [forecasts[name] for name in names]
         if all(isinstance(each, Prediction) for each in given):
             return self._of_predictions(given)
+        if not any(isinstance(each, BacktestResults) for each in given):
+            raise TypeError("apply needs whole distributions: use get_forecast, not forecast.")
         holdout, common = common_forecasts(given)
         self._require_later(holdout)
         scored = {}

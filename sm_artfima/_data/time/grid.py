@@ -1,0 +1,57 @@
+"""Evenly spaced times from an origin, on which a sample may skip some."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.frequencies import to_offset
+
+from sm_artfima._data.time import spacing
+from sm_artfima._support.wording import show
+
+
+class Grid(NamedTuple):
+    """The label of row 0, as an index of one, and the step if the labels are dates."""
+
+    origin: pd.Index
+    step: Any = None
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "Grid":
+        """Find the grid of increasing dates, periods or integers."""
+        if isinstance(index, pd.DatetimeIndex):
+            return cls(index[:1], to_offset(index.freq or spacing.date_step(index)[0]))
+        grid = cls(index[:1])
+        if (stride := np.gcd.reduce(grid.rows(index))) > 1:
+            raise ValueError(
+                f"The index counts in steps of {stride}, which would leave the rows between "
+                "missing. Number the rows consecutively."
+            )
+        return grid
+
+    def times(self, rows: np.ndarray) -> pd.Index:
+        """Return the labels of rows, which may be negative."""
+        origin = self.origin
+        if self.step is None:
+            return origin.repeat(len(rows)) + rows
+        low = min(int(rows.min()), 0)
+        first = pd.date_range(end=origin[0], periods=1 - low, freq=self.step)[0]
+        dates = pd.date_range(first, periods=rows.max() - low + 1, freq=self.step, name=origin.name)
+        return dates.as_unit(origin.unit)[rows - low]
+
+    def rows(self, times: pd.Index) -> np.ndarray:
+        """Return the rows of labels."""
+        if self.step is None:
+            stride = getattr(getattr(self.origin, "freq", None), "n", 1)
+            return (spacing.ticks(times) - spacing.ticks(self.origin)) // stride
+        origin = self.origin[0]
+        times = times if origin.tz is None else times.tz_convert(origin.tz)
+        earlier = pd.date_range(end=origin, start=min(times.min(), origin), freq=self.step)
+        dates = pd.date_range(earlier[0], max(times.max(), origin), freq=self.step)
+        found = dates.get_indexer(times)
+        if (found < 0).any() or origin not in dates:
+            raise ValueError(
+                f"{show(times[found.argmin()])} is not a whole number of steps of "
+                f"{self.step.freqstr} from {show(origin)}. Give the dates one frequency."
+            )
+        return found - dates.get_loc(origin)
