@@ -2,7 +2,7 @@
 
 The file has the columns time, demand and temperature, and perhaps holiday. Its last year is held
 out and forecast with the temperature known and no refit. The regression of `load_recipe.py` is
-fitted twice, for the next hour and for the next day, and the two forecasts are combined with
+fitted twice, for the next step and for the next day, and the two forecasts are combined with
 weights that are learnt on the year before. The score is twice the pinball loss, in the units of
 demand.
 
@@ -56,26 +56,24 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
     return load_recipe.with_calendar(data.assign(demand=demand.mask(doubled))).loc[: args.end]
 
 
-def forecasters(data: pd.DataFrame, args: argparse.Namespace) -> dict[str, Any]:
-    """Backtest the recipe on the last days, with coefficients for an hour and for a day ahead."""
+def part(data: pd.DataFrame, args: argparse.Namespace, name: str) -> Any:
+    """Backtest one of the recipe's two parts on the last days."""
     day = reader.rows_a_day(data)
-    model = load_recipe.model(data, len(data) / day - args.days)
+    horizon, seasons = load_recipe.parts(day)[name]
+    model = load_recipe.model(data, len(data) / day - args.days, seasonal_order=seasons)
     protocol = {"n_test": args.days * day, "horizon": day, "step": args.step or day}
     protocol |= {"method": "mle", "refit": False, "window": "expanding", "n_jobs": 1}
-    runs = {"for an hour": max(1, day // 24), "for a day": day}
-    calls = [(model, name, horizon, protocol) for name, horizon in runs.items()]
-    return dict(zip(runs, study.in_parallel(_backtest, calls, args.jobs), strict=True))
-
-
-def _backtest(model: Any, name: str, horizon: int, protocol: dict[str, Any]) -> Any:
     return backtest(model, name=name, fit_kwargs={"horizon": horizon}, progress=False, **protocol)
 
 
 def ours(data: pd.DataFrame, args: argparse.Namespace) -> list[Any]:
     """Return the combination and its parts."""
-    earlier = data.iloc[: -args.days * reader.rows_a_day(data)]
-    weights, parts = combine(forecasters(earlier, args)), forecasters(data, args)
-    combined = weights.apply(parts)
+    day = reader.rows_a_day(data)
+    names, earlier = list(load_recipe.parts(day)), data.iloc[: -args.days * day]
+    calls = [(rows, args, name) for name in names for rows in (data, earlier)]
+    runs = study.in_parallel(part, calls, args.jobs)
+    parts, before = (dict(zip(names, runs[first::2], strict=True)) for first in (0, 1))
+    combined = combine(before).apply(parts)
     combined.name = "sm_artfima"
     return [combined, *parts.values()]
 
@@ -134,7 +132,7 @@ def hourly_coverage(data: pd.DataFrame, args: argparse.Namespace, law: str) -> p
     day = reader.rows_a_day(data)
     past, test = data.iloc[: -args.days * day], data.iloc[-args.days * day :]
     model = load_recipe.model(past, len(past) / day, **LAWS[law])
-    fit = model.fit(horizon=max(1, day // 24), cov_type="none", n_jobs=1, progress=False)
+    fit = model.fit(horizon=1, cov_type="none", n_jobs=1, progress=False)
     lower, upper = fit.extend(test).get_prediction().conf_int(0.1).to_numpy().T
     return (
         100
@@ -154,7 +152,7 @@ def main() -> None:
     add("--step", type=int, help="the rows between origins (default: a day's)")
     add("--rivals", nargs="*", choices=["lightgbm", "nhits"], default=[])
     add("--trees", type=int, default=2000, help="LightGBM's most")
-    add("--nhits-steps", type=int, default=3000, help="its training steps")
+    add("--nhits-steps", type=int, default=800, help="its training steps; 3,000 overfit")
     add("--laws", nargs="*", choices=list(LAWS), default=list(LAWS), help="to cover by hour")
     args = study.parse(parser, days=14, trees=20, nhits_steps=5, laws=["constant", "variance="])
     report = study.Report(args.output)

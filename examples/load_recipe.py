@@ -67,6 +67,12 @@ def formulas(data: pd.DataFrame, days: float) -> tuple[str, str]:
     return f"demand ~ {' + '.join([daily(18), *terms])}", variance
 
 
+def parts(day: int) -> dict[str, tuple[int, list[tuple[int, ...]]]]:
+    """Return the horizon and the seasons of each of the two fits that are combined."""
+    daily, weekly = (1, 0, 1, day), (1, 0, 1, 7 * day)
+    return {"for a step": (1, [daily, weekly]), "for a day": (day, [daily])}
+
+
 def model(data: pd.DataFrame, days: float, **changes: Any) -> ARTFIMA:
     """Return the model of what `with_calendar` gave."""
     formula, variance = formulas(data, days)
