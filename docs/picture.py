@@ -12,5 +12,5 @@ if __name__ == "__main__":
     example = snippets.run(readme.read_text(encoding="utf-8"), str(readme))[1]
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
     example["posterior"].plot_spectrum(ax=left)
-    example["posterior"].plot_forecast(52, exog=example["future"], history=104, ax=right)
+    example["posterior"].plot_forecast(52, history=104, ax=right)
     figure.savefig(DOCS / "picture.png", dpi=80)

@@ -39,7 +39,7 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
     """Return the data with its calendar."""
     if args.data is None:
         report.say("No file was given, so the data are simulated and say nothing of real demand.")
-        data = study.simulated_demand(24 * 6 * args.days, (24, 168), args.seed)
+        data = study.simulated_demand(24 * 6 * args.days, (24,), args.seed)
         data.index = pd.date_range("2020-01-06", periods=len(data), freq="60min")
     else:
         spelling = {"decimal": args.decimal, "dates": args.dates}
@@ -59,17 +59,19 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
 def part(data: pd.DataFrame, args: argparse.Namespace, name: str) -> Any:
     """Backtest one of the recipe's two parts on the last days."""
     day = reader.rows_a_day(data)
-    horizon, seasons = load_recipe.parts(day)[name]
-    model = load_recipe.model(data, len(data) / day - args.days, seasonal_order=seasons)
+    days = len(data) / day - args.days
+    horizon, seasons = load_recipe.parts(day, days)[name]
+    model = load_recipe.model(data, days, seasonal_order=seasons)
     protocol = {"n_test": args.days * day, "horizon": day, "step": args.step or day}
     protocol |= {"method": "mle", "refit": False, "window": "expanding", "n_jobs": 1}
-    return backtest(model, name=name, fit_kwargs={"horizon": horizon}, progress=False, **protocol)
+    options = {"horizon": horizon, "search": not args.quick}
+    return backtest(model, name=name, fit_kwargs=options, progress=False, **protocol)
 
 
 def ours(data: pd.DataFrame, args: argparse.Namespace) -> list[Any]:
     """Return the combination and its parts."""
     day = reader.rows_a_day(data)
-    names, earlier = list(load_recipe.parts(day)), data.iloc[: -args.days * day]
+    names, earlier = list(load_recipe.parts(day, 0)), data.iloc[: -args.days * day]
     calls = [(rows, args, name) for name in names for rows in (data, earlier)]
     runs = study.in_parallel(part, calls, args.jobs)
     parts, before = (dict(zip(names, runs[first::2], strict=True)) for first in (0, 1))
@@ -132,7 +134,7 @@ def hourly_coverage(data: pd.DataFrame, args: argparse.Namespace, law: str) -> p
     day = reader.rows_a_day(data)
     past, test = data.iloc[: -args.days * day], data.iloc[-args.days * day :]
     model = load_recipe.model(past, len(past) / day, **LAWS[law])
-    fit = model.fit(horizon=1, cov_type="none", n_jobs=1, progress=False)
+    fit = model.fit(horizon=1, search=not args.quick, cov_type="none", n_jobs=1, progress=False)
     lower, upper = fit.extend(test).get_prediction().conf_int(0.1).to_numpy().T
     return (
         100
@@ -179,8 +181,8 @@ def main() -> None:
     report.table("tests", "Diebold-Mariano p-values for equal scores", tests, 3)
     figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
     for run in [runs[0], *(rivals[1:] or rivals)]:
-        (2 * run.score("pinball")).plot(ax=ax, label=run.name, legend=True, ylim=(0, None))
-    ax.set(xlabel="Steps ahead", ylabel="Twice the pinball loss")
+        (2 * run.score("pinball")).plot(ax=ax, label=run.name, legend=True)
+    ax.set(xlabel="Steps ahead", ylabel="Twice the pinball loss", ylim=(0, None))
     report.figure("scores", figure)
 
     if args.laws:

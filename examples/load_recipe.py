@@ -67,10 +67,10 @@ def formulas(data: pd.DataFrame, days: float) -> tuple[str, str]:
     return f"demand ~ {' + '.join([daily(18), *terms])}", variance
 
 
-def parts(day: int) -> dict[str, tuple[int, list[tuple[int, ...]]]]:
+def parts(day: int, days: float) -> dict[str, tuple[int, list[tuple[int, ...]]]]:
     """Return the horizon and the seasons of each of the two fits that are combined."""
-    daily, weekly = (1, 0, 1, day), (1, 0, 1, 7 * day)
-    return {"for a step": (1, [daily, weekly]), "for a day": (day, [daily])}
+    daily, weekly = [(1, 0, 1, day)], [(1, 0, 1, 7 * day)] * (days >= 180)
+    return {"for a step": (1, daily + weekly), "for a day": (day, daily)}
 
 
 def model(data: pd.DataFrame, days: float, **changes: Any) -> ARTFIMA:

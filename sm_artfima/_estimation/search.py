@@ -23,6 +23,9 @@ HOPS = 3  # made at once, on as many threads
 # Beyond this many series a long search runs on the residual alone, since the cost of the Gram
 # matrix grows with their square while beta has little bearing on theta.
 SEARCHED_SERIES = 8
+# The coordinate of d = 0.499. A sketch with noise tends to run beyond it, to where the exact
+# evaluations that check it need double-double.
+NOISY_EDGE = 3.5
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,12 @@ def find_modes(
         lam = restriction.index(Kind.LAMBDA)
         if objective.likelihood.is_anchored and lam is not None:
             climber.low[lam] = -np.log(full.regression.length)  # the stand-in is flat below this
+        if (
+            stand_in
+            and restriction.spec.noisy
+            and (d := restriction.index(Kind.BOUNDED_D)) is not None
+        ):
+            climber.high[d] = NOISY_EDGE
         return climber, name or "residual" * reduce
 
     climber, name = climber_at(None)

@@ -165,7 +165,7 @@ def test_a_wrong_stand_in_is_caught_and_corrected(monkeypatch, limit, route):
     posterior = long_model(TEMPERED).fit_mcmc(800, rng=0)
     text = " ".join(str(posterior.summary()).split())
     assert posterior.route == route
-    assert f"{route}. The edge-corrected Whittle kernel failed its check" in text
+    assert f"{route}. No stand-in passed its check" in text
     assert_allclose((posterior.params - expected.params) / expected.bse, 0, atol=0.1)
     assert_allclose(posterior.bse, expected.bse, rtol=0.1)
 

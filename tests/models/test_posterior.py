@@ -37,7 +37,7 @@ def test_reports_are_statistics_of_the_draws(posterior, model):
 def test_in_sample_quantities_are_at_the_mode(posterior, model):
     at_mode = model.smooth(posterior.map_params, cov_type="none")
     assert_array_equal(posterior.resid, at_mode.resid)
-    assert (posterior.llf, posterior.aic) == (at_mode.llf, at_mode.aic)
+    assert (posterior.llf, posterior.aic) == pytest.approx((at_mode.llf, at_mode.aic), rel=1e-14)
     assert posterior.process.lam == posterior.map_params["lambda"]
     assert_allclose(posterior.get_prediction().conf_int(), at_mode.get_prediction().conf_int())
 

@@ -656,6 +656,8 @@ def plain(value):
         return plain({"class": type(value), **{name: getattr(value, name) for name in names}})
     if isinstance(value, RESULTS):
         return plain(outline(value))
+    if isinstance(value, sa.BacktestResults):
+        return plain(value.scores)
     if isinstance(value, sa.ARTFIMAProcess):
         return plain(value.acovf(4))
     if isinstance(value, sa.Prediction):
@@ -680,12 +682,19 @@ def is_own(cls):
     return cls.__module__.partition(".")[0] == "sm_artfima"
 
 
+def source_of_methods(cls):
+    """A public class names the package as its module, so only its functions lead to its file."""
+    written = [f for f in vars(cls).values() if inspect.isfunction(f)]
+    written = [f for f in written if "sm_artfima" in inspect.unwrap(f).__code__.co_filename]
+    return "\n".join(textwrap.dedent(inspect.getsource(f)) for f in written)
+
+
 @cache
 def own_attributes(cls):
     """Map each public name that the package gives a class or its instances to its kind."""
     found = {}
     for base in filter(is_own, reversed(cls.__mro__)):
-        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(base)))):
+        for node in ast.walk(ast.parse(source_of_methods(base))):
             assigned = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
             if assigned and getattr(node.value, "id", None) == "self":
                 found[node.attr] = "value"

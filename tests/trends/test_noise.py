@@ -243,3 +243,12 @@ def test_smoothing_composes_with_a_transform_extend_and_a_posterior(noisy):
     assert_allclose(plain.predict(information_set="smoothed")[~np.isnan(y)], y[~np.isnan(y)])
     with pytest.raises(ValueError, match="dynamic hides rows"):
         plain.predict(dynamic=5, information_set="smoothed")
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+def test_d_reaches_its_boundary_although_the_sketch_stops_short():
+    level, noise = np.random.default_rng(0).normal(size=(2, 1500))
+    model = ARFIMA(level.cumsum() / 3 + noise, measurement_error=True)
+    fit = model.fit()
+    assert fit.llf > max(model.fit(fixed={"d": d}).llf for d in (0.499, 0.4997)) - 1e-4
+    assert "d is at or near" in fit.warnings[0]
