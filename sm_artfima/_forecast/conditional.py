@@ -102,7 +102,8 @@ class Forecaster:
     def _steady(self, past: Past, x: Array, deviates: Array) -> tuple[Array, Array, Array]:
         """Return the means, variances and paths, in time linear in the horizon."""
         sigma = np.sqrt(self.volatility.sigma2)[:, None]
-        shocks = np.pad(sigma[..., None] * deviates, [(0, 0), (1, 0), (0, 0)])
+        shocks = np.zeros((len(sigma), 1 + deviates.shape[1], len(x)))
+        shocks[:, 1:] = sigma[..., None] * deviates
         paths, variances = interpolation.ahead(self.bank, past, x, shocks, sigma)
         # An infinite variance is that of a slot of a differenced season that was never observed.
         paths = np.where(np.isinf(variances)[:, None], np.nan, paths)

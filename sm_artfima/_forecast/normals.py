@@ -26,6 +26,11 @@ class Normals:
     units: Units = field(default_factory=Units)
 
     @property
+    def is_finite(self) -> bool:
+        """Whether every step has a mean and a variance, as it is modelled."""
+        return bool(np.isfinite(self.means + self.variances).all())
+
+    @property
     def steps(self) -> int:
         """The number of steps."""
         return self.means.shape[1]

@@ -112,6 +112,11 @@ class Tabulated:
         )
 
     @property
+    def is_finite(self) -> bool:
+        """Whether every step has a mean and a variance, as it is modelled."""
+        return bool(np.isfinite(self.centre + self.variances).all())
+
+    @property
     def steps(self) -> int:
         """The number of steps."""
         return len(self.centre)

@@ -137,7 +137,7 @@ class Plan:
     ) -> Scored:
         """Forecast from an origin, and score the forecast in the data's units."""
         ahead, _ = learnt.forecaster.forecast(past, x_future)
-        if not np.isfinite(replace(ahead, units=Units()).moments()).all():
+        if not ahead.is_finite:
             raise ValueError("The forecast is not finite.")
         ahead = ahead if units is None else ahead.restored(units)
         say_if_no_mean(self.holdout.data.y_name, ahead)
