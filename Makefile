@@ -34,7 +34,7 @@ demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path 
 	$(BIN)/python examples/demo.py $(if $(CSV),"$(CSV)") $(ARGS)
 
 test: $(VENV)/.test  ## Run the tests; ARGS="..." goes to pytest
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-sktime: $(VENV)/.test  ## Run sktime's own checks of the forecaster
 	$(BIN)/python .ci/check_sktime.py

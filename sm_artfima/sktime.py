@@ -103,12 +103,16 @@ class ARTFIMAForecaster(BaseForecaster):
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> ARTFIMAForecaster:
-        self._grid = Grid.of(y.index)
+        self._origin, self._step = Grid.of(y.index)  # A pickle must name no private class.
         self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
         self._seen = self._numbered(y, X)
         self._sample = self._seen.reindex(range(self._seen.index[-1] + 1))
         self.results_ = self._fitted()
         return self
+
+    @property
+    def _grid(self) -> Grid:
+        return Grid(self._origin, self._step)
 
     def _fitted(self) -> BaseResults:
         y, x = self._split(self._sample)
@@ -116,15 +120,10 @@ class ARTFIMAForecaster(BaseForecaster):
         if absent := [name for name in z if name not in self._columns]:
             raise ValueError(f"variance names {listing(absent)}, which X lacks. Add it to X.")
         family = FAMILIES[one_of(self.family, "family", FAMILIES)]
-        names = (
-            "order",
-            "seasonal_order",
-            "transform",
-            "measurement_error",
-            "garch",
-            "distribution",
-        )
-        options, z = {name: getattr(self, name) for name in names}, list(map(_name, z))
+        options: dict[str, Any] = {"order": self.order, "seasonal_order": self.seasonal_order}
+        options |= {"transform": self.transform, "measurement_error": self.measurement_error}
+        options |= {"garch": self.garch, "distribution": self.distribution}
+        z = list(map(_name, z))
         exog = None if x is None or x.shape[1] == len(z) else x.drop(columns=z)
         variance = x[z] if x is not None and z else None
         try:
