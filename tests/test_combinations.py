@@ -17,7 +17,7 @@ ROWS = 120
 MODEL = {
     "order": [(0, 0, 0), (1, 0, 0), (0, 1, 1), ([2], 0, 1)],
     "seasonal_order": [None, (1, 0, 0, 4), (0, 1, 1, 4)],
-    "trend": [None, "t"],
+    "trend": [None, "ct"],
     "likelihood": ["auto", "exact", "whittle", "debiased", "kalman"],
     "transform": [None, "log", 0.5],
     "measurement_error": [False, True],

@@ -63,7 +63,7 @@ def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -
         table = np.diff(table, axis=0)
     reasons.append(f"k = {k}: {'; after a difference, '.join(findings)}.")
     if k + len(chosen) == 1 and _drifts(table):
-        reasons.append("The differences have a clear mean, so try trend='t' for a drift.")
+        reasons.append("The differences have a clear mean, so try trend='ct' for a drift.")
     return Differences(k, chosen, " ".join(reasons))
 
 
