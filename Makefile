@@ -18,14 +18,15 @@ INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP
 INSTALL_APART = SM_ARTFIMA_BUILD=$(1) $(BIN)/python -m pip install --disable-pip-version-check \
 	--quiet $(PIP_ARGS) --no-deps --upgrade --target build/$(1)/site .
 PYTEST_APART = $(abspath $(BIN))/python -m pytest $(addprefix $(CURDIR)/tests/,$(1)) $(ARGS)
+MARKS ?= not slow
 KERNEL_TESTS := kernels likelihood process
 TOO_SLOW := reference_fits or quadrature or intervals_cover or unit_circle or converges or flat_regions
 # Python itself is not instrumented, so GCC's runtimes are loaded first and leaks are not reported.
 SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYTHONMALLOC=malloc \
 	LD_PRELOAD="$(foreach lib,libasan.so libstdc++.so,$(shell $(CXX) -print-file-name=$(lib)))"
 
-.PHONY: help demo test test-sktime test-oldest test-newest test-portable sanitize lint docs \
-	benchmark clean
+.PHONY: help demo test test-slow test-sktime test-oldest test-newest test-portable sanitize \
+	lint docs benchmark clean
 
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -33,17 +34,20 @@ help:  ## List the targets
 demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path for your own file
 	$(BIN)/python examples/demo.py $(if $(CSV),"$(CSV)") $(ARGS)
 
-test: $(VENV)/.test  ## Run the tests; ARGS="..." goes to pytest
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+test: $(VENV)/.test  ## Run all but the slow tests; ARGS="..." goes to pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "$(MARKS)" $(ARGS)
+
+test-slow:  ## Run the tests that run the studies or start other processes
+	$(MAKE) test MARKS=slow
 
 test-sktime: $(VENV)/.test  ## Run sktime's own checks of the forecaster
 	$(BIN)/python .ci/check_sktime.py
 
 test-oldest:  ## Run the tests on Python 3.10 with the oldest supported dependencies
-	$(MAKE) test VENV=.venv-oldest PYTHON=$(PYTHON_OLDEST) PIP_ARGS="--requirement .ci/oldest.txt"
+	$(MAKE) test MARKS= VENV=.venv-oldest PYTHON=$(PYTHON_OLDEST) PIP_ARGS="--requirement .ci/oldest.txt"
 
 test-newest:  ## Run the tests on Python 3.13 with ArviZ 1.x
-	$(MAKE) test VENV=.venv-newest PYTHON=$(PYTHON_NEWEST) PIP_ARGS="'arviz>=1'"
+	$(MAKE) test MARKS= VENV=.venv-newest PYTHON=$(PYTHON_NEWEST) PIP_ARGS="'arviz>=1'"
 
 test-portable: $(VENV)/.test  ## Test the kernels built as standard C++, with no type wider than double
 	$(CXX) -std=c++17 -pedantic-errors -Wall -Wextra -Werror -fsyntax-only -DSMA_PORTABLE \

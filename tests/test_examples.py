@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.tools import constrain_stationary_univariate
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 # Quick runs are too short to converge, and say so.
-pytestmark = pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")]
 
 
 @pytest.fixture(autouse=True)

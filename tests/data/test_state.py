@@ -31,6 +31,7 @@ def is_plain(value):
     return value is None or type(value) in (bool, int, float, str, bytes)
 
 
+@pytest.mark.slow
 def test_a_fresh_process_forecasts_identically(frame, tmp_path):
     offset = 0.25
 

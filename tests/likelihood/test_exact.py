@@ -173,6 +173,7 @@ def test_derivatives_match_differences_of_the_dense_likelihood():
 
 
 @pytest.mark.parametrize("cap", ["baseline", "avx2"])
+@pytest.mark.slow
 def test_every_instruction_set_gives_the_same_numbers(cap):
     code = (
         "import numpy as np, sm_artfima as s\n"

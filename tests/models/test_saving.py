@@ -82,6 +82,7 @@ def test_models_and_applied_results_pickle(sample, fit, future):
     assert pickle.loads(pickle.dumps(fit.append(future))).llf == fit.append(future).llf != fit.llf
 
 
+@pytest.mark.slow
 def test_a_fresh_process_forecasts_identically(tmp_path):
     def squashed(values):
         return np.tanh(values / width)

@@ -46,6 +46,7 @@ def test_an_event_that_a_window_lacks_is_left_out(events, term, refit):
     assert list(found.params.iloc[:, 1].isna()) == [origin < 66 for origin in found.params.index]
 
 
+@pytest.mark.slow
 def test_a_step_is_needed_by_every_later_level(events):
     model = ARMA.from_formula(
         "y ~ step", events.assign(step=events.event.cumsum()), order=(0, 1, 0)

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 from sm_artfima import ARMA, backtest, fit_many, select_order
 from sm_artfima._workflows.parallel import tasks
 
-pytestmark = pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")]
 
 
 @pytest.fixture(scope="module")

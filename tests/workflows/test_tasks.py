@@ -51,6 +51,7 @@ def test_tasks_on_threads_keep_their_own_warnings_and_one_blas_thread():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_worker_fails_alone():
     parent = os.getpid()
 
