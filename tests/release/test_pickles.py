@@ -11,7 +11,6 @@ from collections import Counter
 import pandas as pd
 import pytest
 from release import cases
-from scipy import stats
 
 import sm_artfima
 
@@ -49,12 +48,6 @@ def written_with(folder):
 
 def minor(version):
     return [int(part) for part in re.findall(r"\d+", version)[:2]]
-
-
-# Older SciPy finds Student's quantiles to eight digits.
-ROUGH_T_QUANTILES = (
-    abs(stats.t.cdf(stats.t.ppf([0.6, 0.95, 0.99], 7.5), 7.5) - [0.6, 0.95, 0.99]).max() > 1e-13
-)
 
 
 def skip_if_unreadable_here(path):
@@ -114,12 +107,13 @@ def is_not_normal(item):
 
 def changes(item, path):
     same_pandas = minor(written_with(path.parent)["pandas"]) == minor(pd.__version__)
+    older_scipy = minor(cases.versions()["scipy"]) < minor(written_with(path.parent)["scipy"])
     for name, pinned in json.loads(path.with_suffix(".json").read_text()).items():
         if name == "t_test()" and path.parent.name == "format-1" and is_not_normal(item):
             continue  # That release took these for normal, which was wrong.
         rtol = 1e-4 if name in cases.ROUGH else 1e-9
-        if name == "conf_int()" and getattr(item, "use_t", False) and ROUGH_T_QUANTILES:
-            rtol = 1e-7
+        if name == "conf_int()" and getattr(item, "use_t", False) and older_scipy:
+            rtol = 1e-7  # It finds Student's quantiles to eight digits.
         yield from differences(
             cases.read(item, name, path.stem), pinned, rtol, same_pandas, (name,)
         )
