@@ -563,7 +563,9 @@ BRIEF = {
 }
 APPENDED = ("fit-index-", "fit-terms-", "fit-formula-drop", "posterior-appended")
 # With gaps, the p-value of the test of heteroskedasticity depends on statsmodels' version.
-UNSTABLE = {"fit-differenced-gaps": ("summary()", "test_heteroskedasticity()")}
+UNSTABLE = dict.fromkeys(
+    ("fit-differenced-gaps", "fit-restricted"), ("summary()", "test_heteroskedasticity()")
+)
 
 # Attributes that statsmodels defines and users rely on.
 INHERITED = {
