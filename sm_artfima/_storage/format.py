@@ -20,7 +20,7 @@ from sm_artfima._workflows.memory import MemoryEstimate
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
 from sm_artfima._workflows.selection import OrderSelection
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class _Kind(NamedTuple):

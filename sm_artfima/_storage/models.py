@@ -17,7 +17,7 @@ from sm_artfima._results.extended import Extended
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.posterior import PosteriorResults
 from sm_artfima._storage import data
-from sm_artfima._storage.forecasts import dump_form, restore_form
+from sm_artfima._storage.forms import dump_form, restore_form
 from sm_artfima._storage.labels import State
 from sm_artfima._support.notices import doubt
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sm_artfima._storage.forecasts import dump_form, restore_form
+from sm_artfima._storage.forms import dump_form, restore_form
 from sm_artfima._storage.labels import State
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.results import BacktestResults

@@ -1,0 +1,40 @@
+"""The saved form of predictive distributions and of transforms."""
+
+from typing import Any
+
+from sm_artfima._forecast.averaged import Averaged
+from sm_artfima._forecast.empirical import Points, Quantiles, Samples, Simulated
+from sm_artfima._forecast.normals import Normals
+from sm_artfima._forecast.tabulated import Tabulated
+from sm_artfima._forecast.transforms.base import Transform, Units
+from sm_artfima._forecast.transforms.boxcox import BoxCox
+
+# Each is saved as its name and the listed fields, which may hold others of these.
+_FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "normals": (Normals, ("means", "variances", "units")),
+    "tabulated": (Tabulated, ("centre", "variances", "nu", "knots", "offsets", "normal", "units")),
+    "samples": (Samples, ("values",)),
+    "simulated": (Simulated, ("values", "means", "variances")),
+    "quantiles": (Quantiles, ("levels", "values")),
+    "averaged": (Averaged, ("levels", "values", "means")),
+    "points": (Points, ("values",)),
+    "units": (Units, ("transform", "offset", "scale")),
+    "identity": (Transform, ()),
+    "boxcox": (BoxCox, ("power",)),
+}
+
+
+def dump_form(item: Any) -> Any:
+    """Write a distribution or a transform."""
+    for name, (cls, fields) in _FORMS.items():
+        if type(item) is cls:
+            return {"form": name, **{field: dump_form(getattr(item, field)) for field in fields}}
+    return item
+
+
+def restore_form(saved: Any) -> Any:
+    """Read a distribution or a transform."""
+    if not isinstance(saved, dict):
+        return saved
+    cls, fields = _FORMS[saved["form"]]
+    return cls(*(restore_form(saved[field]) for field in fields))
