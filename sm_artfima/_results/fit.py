@@ -20,6 +20,7 @@ from sm_artfima._results.predictions import Prediction
 from sm_artfima._results.report.summary import fit_summary
 from sm_artfima._results.window import Window
 from sm_artfima._support.arguments import significance
+from sm_artfima._support.stored import like
 from sm_artfima._support.typing import Array
 
 if TYPE_CHECKING:
@@ -279,10 +280,10 @@ class ARTFIMAResults(BaseResults):
 
     def _predict(self, window: Window, exog: Any) -> Prediction:
         head, ahead, _, labels = predicting.predict(self._fitted, window, exog, None, None)
-        return Prediction([head, ahead], labels, window.data.y_name)
+        return Prediction([head, ahead], labels, window.data.y_name, cumulative=window.is_total)
 
     def _with_model(self, model: Model) -> ARTFIMAResults:
-        return ARTFIMAResults(
+        moved = ARTFIMAResults(
             model,
             self._estimate,
             cov_type=self.cov_type,
@@ -290,6 +291,7 @@ class ARTFIMAResults(BaseResults):
             maximized=self._maximized,
             applied=True,
         )
+        return like(self, moved)
 
     def _refit(self, model: Model, options: Mapping[str, Any]) -> ARTFIMAResults:
         same: dict[str, Any] = {"start_params": self._fitted.params, "cov_type": self.cov_type}

@@ -21,6 +21,7 @@ from sm_artfima._results.predictions import PosteriorPrediction
 from sm_artfima._results.report.summary import posterior_summary
 from sm_artfima._results.window import Window
 from sm_artfima._support.arguments import generator
+from sm_artfima._support.stored import like
 from sm_artfima._support.typing import Array, Seed
 
 if TYPE_CHECKING:
@@ -266,7 +267,9 @@ class PosteriorResults(BaseResults):
         count = _FORECAST_DRAWS if draws is None else draws
         head, ahead, paths, labels = predicting.predict(self._fitted, window, exog, count, source)
         seed = int(source.integers(2**63))
-        return PosteriorPrediction(head, ahead, paths, seed, labels, window.data.y_name)
+        return PosteriorPrediction(
+            head, ahead, paths, seed, labels, window.data.y_name, cumulative=window.is_total
+        )
 
     def plot_trace(
         self,
@@ -304,7 +307,7 @@ class PosteriorResults(BaseResults):
         return {name: self._sample.draws[..., self.param_names.index(name)] for name in chosen}
 
     def _with_model(self, model: Model) -> PosteriorResults:
-        return PosteriorResults(
+        moved = PosteriorResults(
             model,
             self._sample,
             priors=self.priors,
@@ -313,6 +316,7 @@ class PosteriorResults(BaseResults):
             seed=self._seed,
             applied=True,
         )
+        return like(self, moved)
 
     def _refit(self, model: Model, options: Mapping[str, Any]) -> PosteriorResults:
         count, draws, _ = self._sample.draws.shape

@@ -11,6 +11,7 @@ from statsmodels.tsa.base.prediction import PredictionResults
 
 from sm_artfima._data.time import spacing
 from sm_artfima._forecast.distributions import Joined, Predictive
+from sm_artfima._forecast.normals import Normals
 from sm_artfima._results.labels import Labelled, labelled
 from sm_artfima._results.window import MAX_VALUES
 from sm_artfima._support.arguments import one_of, quantile_levels, significance
@@ -34,21 +35,79 @@ def _both_in_time(*indexes: pd.Index) -> bool:
     return dated or all(map(spacing.is_years, indexes))
 
 
+def _are_distributions(given: Any) -> bool:
+    return isinstance(given, Sequence) and any(hasattr(each, "moments") for each in given)
+
+
+def _normals(means: Any, variances: Any, ndim: int) -> Normals:
+    """Return normal distributions, one a step; with ``ndim=2``, a mixture of rows of them."""
+    if means is ... or variances is ...:
+        raise TypeError("A prediction needs both a mean and a variance for each step.")
+    means, variances = (np.array(each, dtype=float, ndmin=ndim) for each in (means, variances))
+    if means.ndim != ndim or (variances.shape != means.shape and variances.size != 1):
+        raise ValueError(
+            "The means and the variances must each hold one number a step; they have shapes "
+            f"{means.shape} and {variances.shape}."
+        )
+    if (variances < 0).any():
+        raise ValueError(f"A variance cannot be negative, and one is {np.nanmin(variances):g}.")
+    return Normals(np.atleast_2d(means), np.atleast_2d(np.full(means.shape, variances)))
+
+
 class Prediction(Stored, PredictionResults):
     """Predictive distributions at given parameters, one for each step.
 
-    They are those of the model, carried back through any ``transform``.
+    From ``get_prediction`` or ``get_forecast`` they are those of the model, carried back through
+    any ``transform``. ``Prediction(mean, variance, index, name)`` makes normal ones.
+
+    Parameters
+    ----------
+    mean, variance : array_like
+        One value a step.
+    index : Index, optional
+        The labels of the steps. By default those of ``mean``, if it is a Series.
+    name : str
+        The name of what is predicted.
+    cumulative : bool
+        Whether each step is the running total of the steps up to it.
+    stretches : list, optional
+        The distributions that results pass in place of ``mean`` and ``variance``.
 
     Attributes
     ----------
     predicted_mean, se_mean, var_pred_mean : Series or ndarray
         The mean, the standard deviation and the variance of the response, in levels. As in
         SARIMAX they include the future innovations and treat the parameters as known.
+    cumulative : bool or None
+        Whether the steps are running totals. None if it was saved in format 2, which did not
+        record that.
     """
 
-    def __init__(self, stretches: Sequence[Predictive], index: pd.Index | None, name: str) -> None:
-        self._distribution, self._name = Joined(stretches), name
+    def __init__(
+        self,
+        mean: Any = ...,
+        variance: Any = ...,
+        index: Any = None,
+        name: str = "y",
+        *,
+        cumulative: bool = False,
+        stretches: Sequence[Predictive] | None = None,
+    ) -> None:
+        if _are_distributions(mean):  # The call is Prediction(stretches, index, name).
+            stretches = mean
+            if variance is not ...:
+                index, name = variance, name if index is None else index
+        elif stretches is None:
+            stretches = [_normals(mean, variance, ndim=1)]
+            if index is None and isinstance(mean, pd.Series):
+                index = mean.index
+        self._distribution, self._name = Joined(stretches or ()), name
         self._mean, self._variance = self._distribution.moments()
+        self.cumulative: bool | None = bool(cumulative)
+        if index is not None and not isinstance(index, pd.Index):
+            index = pd.Index(index)
+        if index is not None and len(index) != len(self._mean):
+            raise ValueError(f"index has {len(index)} labels for {len(self._mean)} steps.")
         super().__init__(self._mean, self._variance, row_labels=index)
 
     def t_test(self, value: Any = 0, alternative: str = "two-sided") -> tuple[Labelled, Array]:
@@ -151,6 +210,21 @@ class PosteriorPrediction(Prediction):
     log of its density. One-step predictions within the sample are the exception: they are made
     at ``map_params``, as ``fittedvalues`` are.
 
+    Parameters
+    ----------
+    one_step : tuple of array_like
+        The means and the variances of any leading steps that are normal. Both may be empty.
+    components : tuple of array_like
+        The means and the variances of the later steps' normal components, one row a draw.
+    paths : array_like
+        Simulated values of those later steps, one row a draw.
+    seed : int
+        The seed with which `samples` draws the leading steps.
+    index, name, cumulative
+        As for `Prediction`.
+    ahead : optional
+        The distribution that results pass in place of ``components``.
+
     Attributes
     ----------
     predicted_mean, se_mean, var_pred_mean : Series or ndarray
@@ -159,15 +233,30 @@ class PosteriorPrediction(Prediction):
 
     def __init__(
         self,
-        one_step: Predictive,
-        ahead: Predictive,
-        paths: Array,
-        seed: int,
-        index: pd.Index | None,
-        name: str,
+        one_step: Any,
+        components: Any = None,
+        paths: Any = None,
+        seed: int = 0,
+        index: Any = None,
+        name: str = "y",
+        *,
+        cumulative: bool = False,
+        ahead: Predictive | None = None,
     ) -> None:
-        super().__init__([one_step, ahead], index, name)
-        self._paths, self._seed = paths, seed
+        later: Any = components if ahead is None else ahead
+        if later is None or paths is None:
+            raise TypeError("A posterior prediction needs its components and its paths.")
+        if not hasattr(one_step, "moments"):
+            one_step = _normals(one_step[0], one_step[1], ndim=1)
+        if not hasattr(later, "moments"):
+            later = _normals(later[0], later[1], ndim=2)
+        super().__init__(stretches=[one_step, later], index=index, name=name, cumulative=cumulative)
+        self._paths, self._seed = np.asarray(paths, dtype=float), seed
+        if self._paths.shape[1:] != (later.steps,):
+            raise ValueError(
+                f"paths must have a row for each draw and {later.steps} columns, one for each step "
+                f"of the components; it has shape {self._paths.shape}."
+            )
 
     @cached_property
     def samples(self) -> Labelled:

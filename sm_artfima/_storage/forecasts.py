@@ -9,6 +9,7 @@ from sm_artfima._workflows.seasonal.decomposition import AdjustedPrediction
 def dump_prediction(prediction: Prediction) -> State:
     """Write any kind of prediction."""
     state = {"index": prediction.row_labels, "name": prediction._name}
+    state["cumulative"] = prediction.cumulative
     if isinstance(prediction, AdjustedPrediction):
         return state | {"remainder": prediction.remainder, "units": dump_form(prediction._units)}
     if isinstance(prediction, PosteriorPrediction):
@@ -18,6 +19,15 @@ def dump_prediction(prediction: Prediction) -> State:
 
 def restore_prediction(state: State) -> Prediction:
     """Read any kind of prediction."""
+    prediction = _of_its_class(state)
+    if "cumulative" in state:
+        prediction.cumulative = state["cumulative"]
+    elif state.get("format_version") == 2 and "remainder" not in state:
+        prediction.cumulative = None  # That format held running totals, and did not mark them.
+    return prediction
+
+
+def _of_its_class(state: State) -> Prediction:
     labels = state["index"], state["name"]
     if "remainder" in state:
         return AdjustedPrediction(state["remainder"], restore_form(state["units"]), *labels)

@@ -1,7 +1,13 @@
 """The hook by which objects pickle as versioned plain data. ``_storage`` supplies the format."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from functools import cached_property
+from types import MemberDescriptorType
+from typing import Any, ClassVar, TypeVar
+
+_Item = TypeVar("_Item")
+
+UNLOADED = "_unloaded"  # the attribute that keeps what a file held and this process could not load
 
 
 class Stored:
@@ -16,3 +22,53 @@ class Stored:
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         """Take over the attributes that a pickle in format 1 holds."""
         Stored._upgrade(self, attributes)
+
+
+def is_ours(cls: type) -> bool:
+    """Return whether a class is the package's, and not a user's subclass."""
+    return cls.__module__.partition(".")[0] == "sm_artfima"
+
+
+def attributes_of(item: object) -> dict[str, Any]:
+    """Return an object's attributes, those in ``__slots__`` included, without its cached values.
+
+    An instance of one of the package's own classes gives only its public attributes.
+    """
+    cls = type(item)
+    found = dict(vars(item))
+    for base in cls.__mro__:
+        for name, member in vars(base).items():
+            if isinstance(member, MemberDescriptorType) and hasattr(item, name):
+                found[name] = getattr(item, name)
+            elif isinstance(member, cached_property):
+                found.pop(name, None)
+    found.pop("_cache", None)  # where statsmodels' decorators keep theirs
+    if is_ours(cls):
+        return {name: found[name] for name in found if name == UNLOADED or name[0] != "_"}
+    return found
+
+
+def set_attributes(item: object, attributes: dict[str, Any]) -> None:
+    """Set attributes directly, as unpickling does, even on a frozen dataclass."""
+    for name, value in attributes.items():
+        if isinstance(getattr(type(item), name, None), MemberDescriptorType):
+            object.__setattr__(item, name, value)
+        else:
+            vars(item)[name] = value
+
+
+def recast(item: _Item, cls: type[_Item]) -> _Item:
+    """Return ``item`` as an instance of a subclass, whose ``__init__`` is not called."""
+    if type(item) is cls:
+        return item
+    instance = object.__new__(cls)
+    set_attributes(instance, vars(item))
+    return instance
+
+
+def like(original: _Item, derived: _Item) -> _Item:
+    """Return ``derived`` with the class of ``original``, and any attributes that a user added."""
+    added = {k: v for k, v in attributes_of(original).items() if k not in vars(derived)}
+    derived = recast(derived, type(original))
+    set_attributes(derived, added)
+    return derived

@@ -83,3 +83,20 @@ def test_mismatches_are_named(learnt):
         learnt.apply({"near": None})
     with pytest.raises(ValueError, match="same horizon"):
         combine({1: rivals(1400)["near"], 2: rivals(1400, 4)["far"]})
+
+
+def test_a_running_total_is_not_averaged_with_single_steps(learnt, daily):
+    model = ARMA(daily.y, order=(1, 0))
+    fit, posterior = model.fit(), model.fit_mcmc(rng=0, n_jobs=1)
+    totals = {
+        name: pickle.loads(pickle.dumps(results.get_forecast(3, cumulative=True)))
+        for name, results in (("near", fit), ("far", posterior))
+    }
+    for single, total in (("near", "far"), ("far", "near")):
+        with pytest.raises(ValueError, match="running totals"):
+            learnt.apply({single: fit.get_forecast(3), total: totals[total]})
+    combined = pickle.loads(pickle.dumps(learnt.apply(totals)))
+    assert combined.cumulative is True and fit.get_forecast(3).cumulative is False
+    weights = learnt.weights[:3]
+    expected = sum(weights[name].values * each.predicted_mean for name, each in totals.items())
+    assert_allclose(combined.predicted_mean, expected)

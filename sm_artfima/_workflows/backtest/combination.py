@@ -141,7 +141,14 @@ class Combination(Stored):
             raise ValueError("The forecasts are of different rows. Make them from the same origin.")
         quantiles = [distribution_of(each).quantiles(averaged.LEVELS) for each in given]
         index = labels[0] if labels else None
-        return Prediction([self._averaged(quantiles, means)], index, name_of(given[0]))
+        totals = {each.cumulative for each in given} - {None}
+        if len(totals) > 1 and len(means[0]) > 1:
+            raise ValueError(
+                "Some forecasts are running totals and some are single steps. Make them all with "
+                "the same cumulative=."
+            )
+        combined = self._averaged(quantiles, means)
+        return Prediction([combined], index, name_of(given[0]), cumulative=True in totals)
 
     def _require_later(self, holdout: Holdout) -> None:
         seen, first = self._last_seen[0], holdout.targets[0]
