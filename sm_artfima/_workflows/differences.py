@@ -28,11 +28,27 @@ _WINDOW = 11  # cycles, over which a season is smoothed
 
 
 class Differences(NamedTuple):
-    """k, the periods that are differenced once, and the evidence in words."""
+    """The differences that a regression's errors need.
+
+    Attributes
+    ----------
+    k : int
+        The number of ordinary differences.
+    periods : list of int
+        The periods that are differenced, each once.
+    report : str
+        The evidence, in words.
+    tested : list of int
+        The periods that had enough cycles to test, differenced or not.
+    drifts : bool
+        Whether the differences have a mean, at the 5% level, that the regressors do not give.
+    """
 
     k: int
     periods: list[int]
     report: str
+    tested: list[int]
+    drifts: bool
 
 
 def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -> Differences:
@@ -43,12 +59,13 @@ def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -
             f"Choosing the differences takes {FEWEST_ROWS} observations. Give them in order=."
         )
     chosen: list[int] = []
-    reasons = []
+    tested, reasons = [], []
     for period in sorted(set(periods), reverse=True):
         later = table[period:] - table[:-period]
         if np.isfinite(later[:, -1]).sum() <= max(period, FEWEST_ROWS):
             reasons.append(f"D = 0 at period {period}: there are too few cycles to tell.")
             continue
+        tested.append(period)
         strength = _seasonal_strength(_errors(table), period)
         if is_strong := strength > STRONG:
             table, chosen = later, [*chosen, period]
@@ -62,9 +79,8 @@ def choose_differences(problem: Problem, periods: Iterable[int], memory: bool) -
             break
         table = np.diff(table, axis=0)
     reasons.append(f"k = {k}: {'; after a difference, '.join(findings)}.")
-    if k + len(chosen) == 1 and _drifts(table):
-        reasons.append("The differences have a clear mean, so try trend='ct' for a drift.")
-    return Differences(k, chosen, " ".join(reasons))
+    drifts = k + len(chosen) == 1 and _drifts(table)
+    return Differences(k, chosen, " ".join(reasons), tested, drifts)
 
 
 def _errors(table: Array) -> Array:

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 import itertools
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sm_artfima._data.building import with_difference
+from sm_artfima._data.dataset import Inestimable
+from sm_artfima._data.drift import has_constant, has_drift, with_drift
 from sm_artfima._data.time import spacing
-from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.problem import LIKELIHOODS, Problem
 from sm_artfima._models.families import FAMILIES
 from sm_artfima._models.model import BaseModel, assemble, problem_of
-from sm_artfima._process.specification import ErrorSpec
+from sm_artfima._process.specification import MAX_LAG, ErrorSpec
 from sm_artfima._results.base import BaseResults
-from sm_artfima._support.arguments import flag, one_of, whole_number
+from sm_artfima._support.arguments import flag, generator, one_of, whole_number
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Seed
 from sm_artfima._workflows.comparison import CRITERIA, criteria_of, ranked
-from sm_artfima._workflows.differences import choose_differences
+from sm_artfima._workflows.differences import Differences, choose_differences
 from sm_artfima._workflows.fitting import Fitter, require_model
 from sm_artfima._workflows.parallel import tasks
 from sm_artfima._workflows.parallel.outcomes import (
@@ -33,6 +35,9 @@ from sm_artfima._workflows.parallel.outcomes import (
 )
 
 _MAX_CANDIDATES = 10_000
+_SEASONAL_TERMS = ((0, 0), (0, 1), (1, 0), (1, 1))  # the (P, Q) that difference=True tries
+
+_SeasonalOrder = list[tuple[Any, int, Any, int]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,14 +48,15 @@ class OrderSelection(Stored):
     ----------
     table : DataFrame
         One row for each candidate, best first, with the columns of `compare`. A candidate that
-        failed comes last, with the reason in ``error``.
+        failed comes last, with the reason in ``error``. With ``difference=True``, ``drift`` says
+        which candidates have one.
     best : ARTFIMAResults or PosteriorResults
         The fitted results of the first row.
     results : dict
         The results of every candidate that was fitted, by the labels of `table`.
     criterion : str
     differencing : str
-        With ``difference=True``, which differences were chosen and why.
+        With ``difference=True``, which differences were chosen and why, and what else was tried.
     """
 
     table: pd.DataFrame
@@ -99,7 +105,7 @@ def select_order(
         The values of ``seasonal_order`` to try, such as ``[None, (0, 0, 1, 48)]``. They must
         difference as the model does. By default the model's own.
     fit_kwargs : dict, optional
-        Arguments for ``fit_mcmc`` or ``fit``.
+        Arguments for ``fit_mcmc`` or ``fit``, but for ``horizon``: such fits are not maxima.
     n_jobs : int, optional
         The number of workers. By default all local cores, or those of joblib's active backend.
     rng : int or Generator, optional
@@ -112,6 +118,11 @@ def select_order(
         week or year that the dates imply. Then k rises, to two differences in all, while KPSS
         rejects stationarity and, if any family has memory, the exact local Whittle d is above 0.5.
 
+        If one difference removes the constant, each order is fitted with and without a drift, the
+        parameter ``trend``. Restricted and Whittle likelihoods cannot rank the two, so there a t
+        test decides for all. Unless ``seasonal_orders`` is given, P and Q up to 1 are tried at the
+        best order, and every order again if other seasonal terms win.
+
     Returns
     -------
     OrderSelection
@@ -123,21 +134,23 @@ def select_order(
     """
     require_model(model, "select_order")
     one_of(criterion, "criterion", CRITERIA)
+    _refuse_horizon(fit_kwargs)
     fitter = Fitter.checked("mcmc" if criterion == "dic" else "mle", fit_kwargs).holding(model)
-    problem, report = problem_of(model), ""
+    problem = problem_of(model)
     families = _families(families, problem.spec)
-    seasonal_orders = _seasonal_orders(seasonal_orders, problem.spec)
+    orders = _seasonal_orders(seasonal_orders, problem.spec)
+    plan = _Plan([_Regression(problem)], orders)
     if flag(difference, "difference"):
-        problem, seasonal_orders, report = _differenced(problem, families, seasonal_orders)
-    specs = _candidates(problem.spec, max_p, max_q, families, seasonal_orders)
-    own = {problem.spec.family: type(model)}
-    jobs = [
-        partial(_fit_candidate, (FAMILIES | own)[spec.family], problem, spec, fitter, seed)
-        for spec, seed in zip(specs.values(), tasks.seeds(rng, len(specs)), strict=True)
-    ]
-    outcomes = dict(zip(specs, tasks.run_tasks(jobs, n_jobs, progress, "model"), strict=True))
-    require_success(outcomes, "candidates")
-    table = _table(specs, outcomes, criterion)
+        plan = _differenced(problem, families, orders, fitter, seasonal_orders is None)
+
+    classes = FAMILIES | {problem.spec.family: type(model)}
+    search = _Search(classes, fitter, criterion, generator(rng), n_jobs, progress)
+    grid = partial(_grid, plan.regressions, max_p, max_q, families)
+    search.fit(grid(plan.seasonal_orders))
+    require_success(search.outcomes, "candidates")
+    if plan.free_periods:
+        _search_seasonal_terms(search, grid, plan.free_periods)
+    table, outcomes = search.table(), search.outcomes
     if np.isnan(table["score"].iloc[0]):
         raise ValueError(f"No candidate has a finite {criterion.upper()}. Try another criterion.")
 
@@ -146,7 +159,101 @@ def select_order(
     for notice in outcomes[best].notices:
         notice._replace(text=f"In the best candidate, {best}: {notice.text}").warn()
     results = {label: outcomes[label].value for label in table.index if not outcomes[label].error}
-    return OrderSelection(table, results[best], results, criterion, report)
+    return OrderSelection(table, results[best], results, criterion, plan.report)
+
+
+class _Regression(NamedTuple):
+    """Regressors and differencing that candidates share.
+
+    ``drift`` is whether they give a drift, or None if that was not looked into. ``suffix`` ends
+    the candidates' labels.
+    """
+
+    problem: Problem
+    drift: bool | None = None
+    suffix: str = ""
+
+
+class _Candidate(NamedTuple):
+    """A regression, and the errors to fit it with."""
+
+    regression: _Regression
+    spec: ErrorSpec
+
+    @property
+    def label(self) -> str:
+        return self.spec.label + self.regression.suffix
+
+
+class _Plan(NamedTuple):
+    """What every order is fitted with, and the periods whose P and Q are then searched."""
+
+    regressions: list[_Regression]
+    seasonal_orders: list[_SeasonalOrder]
+    free_periods: Sequence[int] = ()
+    report: str = ""
+
+
+@dataclass
+class _Search:
+    """The candidates that have been fitted so far, and their outcomes, by label."""
+
+    classes: Mapping[str, type[BaseModel]]
+    fitter: Fitter
+    criterion: str
+    rng: np.random.Generator
+    n_jobs: int | None
+    progress: bool | None
+    candidates: dict[str, _Candidate] = field(default_factory=dict)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+
+    def fit(self, candidates: Iterable[_Candidate]) -> None:
+        """Fit those of the candidates that have not been tried."""
+        new = {each.label: each for each in candidates if each.label not in self.candidates}
+        seeds = tasks.seeds(self.rng, len(new))
+        jobs = [
+            partial(_fit_candidate, self.classes[spec.family], on.problem, spec, self.fitter, seed)
+            for (on, spec), seed in zip(new.values(), seeds, strict=True)
+        ]
+        outcomes = tasks.run_tasks(jobs, self.n_jobs, self.progress, "model")
+        self.candidates |= new
+        self.outcomes |= dict(zip(new, outcomes, strict=True))
+
+    def best(self) -> _Candidate:
+        """Return the candidate with the lowest score; of equals, the first to be fitted."""
+        return self.candidates[self.table().index[0]]
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each candidate, best first."""
+        cells = {
+            label: criteria_of(outcome.value, self.criterion)
+            for label, outcome in self.outcomes.items()
+            if not outcome.error
+        }
+        blank = {**dict.fromkeys(next(iter(cells.values())), np.nan), "note": ""}
+        rows = [
+            {
+                "family": spec.family,
+                "p": spec.p,
+                "q": spec.q,
+                "seasonal_order": spec.seasonal_order,
+                **({} if regression.drift is None else {"drift": regression.drift}),
+                **cells.get(label, blank),
+                "warnings": " ".join(self.outcomes[label].messages),
+                "error": self.outcomes[label].error or "",
+            }
+            for label, (regression, spec) in self.candidates.items()
+        ]
+        return ranked(pd.DataFrame(rows, pd.Index(list(self.candidates), name="model")))
+
+
+def _refuse_horizon(fit_kwargs: Any) -> None:
+    if isinstance(fit_kwargs, Mapping) and fit_kwargs.get("horizon") is not None:
+        raise ValueError(
+            "Fits with horizon= are not maxima of the likelihood, so information criteria cannot "
+            "rank them. Select without it and call .best.model.fit(horizon=...), or compare such "
+            "fits with backtest."
+        )
 
 
 def _families(families: Any, base: ErrorSpec) -> list[str]:
@@ -157,7 +264,7 @@ def _families(families: Any, base: ErrorSpec) -> list[str]:
     return [one_of(family, "each of families", FAMILIES) for family in families]
 
 
-def _seasonal_orders(orders: Any, base: ErrorSpec) -> list[list[tuple]]:
+def _seasonal_orders(orders: Any, base: ErrorSpec) -> list[_SeasonalOrder]:
     """Return the seasons of each order to try."""
     if orders is None:
         return [base.seasonal_order]
@@ -169,27 +276,94 @@ def _seasonal_orders(orders: Any, base: ErrorSpec) -> list[list[tuple]]:
 
 
 def _differenced(
-    problem: Problem, families: list[str], orders: list[list[tuple]]
-) -> tuple[Problem, list[list[tuple]], str]:
-    """Choose the differences, and put them in the problem and in each seasonal order."""
+    problem: Problem,
+    families: list[str],
+    orders: list[_SeasonalOrder],
+    fitter: Fitter,
+    search_seasons: bool,
+) -> _Plan:
+    """Choose the differences, and plan a search among the models that have them."""
     named = [season[-1] for order in (problem.spec.seasonal_order, *orders) for season in order]
     periods = named or spacing.implied_season(problem.data.index)
     found = choose_differences(problem, periods, memory=set(families) != {"ARMA"})
 
-    def with_differences(order: list[tuple]) -> list[tuple]:
+    def with_differences(order: _SeasonalOrder) -> _SeasonalOrder:
         terms = dict.fromkeys(found.periods, (0, 0)) | {s: (p, q) for p, _, q, s in order}
         return [(p, int(s in found.periods), q, s) for s, (p, q) in terms.items()]
 
     base = problem.spec
     spec = ErrorSpec.from_orders(base.family, (0, found.k, 0), with_differences([]), base.noisy)
     data = with_difference(problem.data, spec.difference_polynomial)
-    return replace(problem, data=data, spec=spec), list(map(with_differences, orders)), found.report
+    differenced = replace(problem, data=data, spec=spec)
+    regressions, remark = _regressions(differenced, found, has_constant(problem.data), fitter)
+    report = f"{found.report} {remark}".strip()
+    orders = [with_differences(order) for order in orders]
+    if not search_seasons:
+        return _Plan(regressions, orders, report=report)
+    # A seasonal difference nearly always calls for a seasonal MA term, so the search starts there.
+    start = [(0, 1, 1, s) if (p, d, q) == (0, 1, 0) else (p, d, q, s) for p, d, q, s in orders[0]]
+    return _Plan(regressions, [start], [s for s in found.tested if s <= MAX_LAG], report)
 
 
-def _candidates(
-    base: ErrorSpec, max_p: int, max_q: int, families: list[str], seasonal_orders: list[list[tuple]]
-) -> dict[str, ErrorSpec]:
+def _regressions(
+    problem: Problem, found: Differences, had_constant: bool, fitter: Fitter
+) -> tuple[list[_Regression], str]:
+    """Return a differenced regression without a drift, with one or both, and a sentence on why."""
+    data, plain = problem.data, _Regression(problem, drift=False)
+    if found.k + len(found.periods) != 1:
+        return [plain], ""
+    if has_drift(data):
+        return [_Regression(problem, drift=True)], "The model's own regressors give a drift."
+    if not had_constant:
+        return [plain], "No drift is tried, since the model has no constant."
+    if "trend" in data.x_names:
+        return [plain], "No drift is tried, since a regressor has its name. Rename 'trend'."
+    try:
+        drifting = _Regression(problem.on(with_drift(data)), drift=True, suffix="+drift")
+    except Inestimable as error:
+        return [plain], f"No drift is tried, since a model with one is refused: {error}"
+    # A restricted likelihood changes with the regressors, and a spectral one ignores the drift.
+    if not fitter.options.get("reml") and not LIKELIHOODS[problem.likelihood].ignores_constant:
+        return [plain, drifting], "Each order is tried with and without a drift."
+    reason = "This likelihood cannot choose a drift, and a t test at 5% finds"
+    if found.drifts:
+        return [drifting], f"{reason} one, so every candidate has it."
+    return [plain], f"{reason} none, so no candidate has one."
+
+
+def _search_seasonal_terms(
+    search: _Search, grid: Callable[..., list[_Candidate]], periods: Sequence[int]
+) -> None:
+    """Vary the best candidate's seasonal terms and its other orders in turn, while that helps."""
+    while True:
+        best = search.best()
+        search.fit(_seasonal_variants(best, periods))
+        if (better := search.best()) is best:
+            return
+        search.fit(grid([better.spec.seasonal_order]))
+
+
+def _seasonal_variants(candidate: _Candidate, periods: Sequence[int]) -> Iterator[_Candidate]:
+    """Yield the candidates that differ from this one in the P and Q of one period at most."""
+    spec = candidate.spec
+    seasons = {season[-1]: season for season in spec.seasonal_order}
+    for period, (p, q) in itertools.product(periods, _SEASONAL_TERMS):
+        diff = seasons[period][1] if period in seasons else 0
+        order = list((seasons | {period: (p, diff, q, period)}).values())
+        variant = ErrorSpec.from_orders(spec.family, spec.order, order, spec.noisy)
+        yield _Candidate(candidate.regression, variant)
+
+
+def _grid(
+    regressions: list[_Regression],
+    max_p: int,
+    max_q: int,
+    families: list[str],
+    seasonal_orders: list[_SeasonalOrder],
+) -> list[_Candidate]:
+    """Return a candidate for every combination of regression, family and orders."""
     grid = (
+        regressions,
         families,
         seasonal_orders,
         range(whole_number(max_p, "max_p") + 1),
@@ -197,8 +371,9 @@ def _candidates(
     )
     count = np.prod([float(len(axis)) for axis in grid])
     whole_number(count, "The number of candidates", 1, _MAX_CANDIDATES)
-    specs = {}
-    for family, seasonal, p, q in itertools.product(*grid):
+    candidates = []
+    for regression, family, seasonal, p, q in itertools.product(*grid):
+        base = regression.problem.spec
         spec = ErrorSpec.from_orders(family, (p, base.diff, q), seasonal, base.noisy)
         if not np.array_equal(spec.difference_polynomial, base.difference_polynomial):
             raise ValueError(
@@ -206,8 +381,8 @@ def _candidates(
                 "likelihoods are of different series. Choose the differencing with backtest, or "
                 "with difference=True."
             )
-        specs[spec.label] = spec
-    return specs
+        candidates.append(_Candidate(regression, spec))
+    return candidates
 
 
 def _fit_candidate(
@@ -217,27 +392,3 @@ def _fit_candidate(
     no_filter = problem.likelihood == "kalman" and spec.family != "ARMA"
     problem = replace(problem, spec=spec, likelihood="exact" if no_filter else problem.likelihood)
     return fitter(assemble(cls, problem.checked()), seed)
-
-
-def _table(
-    specs: Mapping[str, ErrorSpec], outcomes: Mapping[str, Outcome], criterion: str
-) -> pd.DataFrame:
-    cells = {
-        label: criteria_of(outcome.value, criterion)
-        for label, outcome in outcomes.items()
-        if not outcome.error
-    }
-    blank = {**dict.fromkeys(next(iter(cells.values())), np.nan), "note": ""}
-    rows = [
-        {
-            "family": spec.family,
-            "p": spec.p,
-            "q": spec.q,
-            "seasonal_order": spec.seasonal_order,
-            **cells.get(label, blank),
-            "warnings": " ".join(outcomes[label].messages),
-            "error": outcomes[label].error or "",
-        }
-        for label, spec in specs.items()
-    ]
-    return ranked(pd.DataFrame(rows, pd.Index(list(specs), name="model")))

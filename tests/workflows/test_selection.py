@@ -61,6 +61,14 @@ def test_a_failed_candidate_stays_in_the_table(y):
     assert len(found.results) == 2 and "ar.L1" in repr(found)
 
 
+def test_fits_for_a_horizon_are_not_ranked(y):
+    model = ARMA(y, np.arange(300) % 7)
+    with pytest.raises(ValueError, match=r"not maxima.*\.best\.model\.fit\(horizon="):
+        select_order(model, criterion="aic", fit_kwargs={"horizon": 3})
+    best = select_order(model, 2, 0, "aic", fit_kwargs={"horizon": None}, n_jobs=1).best
+    assert best.model.fit(horizon=3).model.order == (2, 0, 0)
+
+
 def test_a_negative_p_d_wins_no_search(y, monkeypatch):
     fit = selection._fit_candidate
 

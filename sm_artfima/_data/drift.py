@@ -1,0 +1,34 @@
+"""A drift: the linear trend that one difference turns into a constant."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sm_artfima._data import checks
+from sm_artfima._data.dataset import ModelData, Source, read_index
+from sm_artfima._data.formula.source import FormulaSource
+
+
+def has_constant(data: ModelData) -> bool:
+    """Whether the regression, before differencing, has a constant or columns that add up to one."""
+    if data.trend == "c" or data.constant is not None:
+        return True
+    return any(relation.is_level for relation in data.relations)
+
+
+def has_drift(data: ModelData) -> bool:
+    """Whether the regressors, after differencing, already give all that a linear trend would."""
+    x = np.column_stack([data.regressors, np.arange(1.0, len(data.y) + 1)])
+    return x.shape[1] - 1 in checks.inestimable(data.y, x, data.dropped, data.difference, None)
+
+
+def with_drift(data: ModelData) -> ModelData:
+    """Add the regressor ``trend``, as ``trend="t"`` does, to data that have none of that name."""
+    old, raw = data.source, data.raw
+    source: Source
+    if isinstance(old, FormulaSource):
+        source, y, x = FormulaSource.learn(replace(old.recipe, training=raw, trend=True))
+    else:
+        source, y, x = replace(old, adds_trend=True).relearnt(raw, data.x, data.dropped)
+    drifting = data.holding(source, y, x, read_index(raw.index, data.timeline), [])
+    return replace(drifting.estimable(), notes=data.notes)
