@@ -94,7 +94,9 @@ def from_formula(
     notes, witness = remarks.on_frame(frame, line)
     notes += [_NO_DRIFT] * (trend == "c" and len(difference) > 1)
     training, has_trend = raw.set_axis(line.index), trend in ("t", "ct")
-    recipe = Recipe(formula, namespace, training, difference, trend=has_trend, variance=variance)
+    recipe = Recipe(
+        formula, namespace, training, difference, trend=has_trend, variance=variance, zone=line.zone
+    )
     source, y, x = FormulaSource.learn(recipe)
     blank = ModelData(y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, True)
     built = replace(blank, witness=witness).holding(source, y, x, line, notes)

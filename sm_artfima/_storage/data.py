@@ -1,7 +1,7 @@
 """The saved form of a model's data, which every later release must be able to read.
 
 It holds only None, bool, int, float, str, bytes, list, tuple, dict and NumPy arrays that are not
-of objects. Format 1 lacks what is marked (2).
+of objects. What is marked (2) or (3) came with that format.
 
 ``y``, ``x``, ``dropped``, ``difference``
     Arrays, as in ``ModelData``. With these stored, results open without the formula.
@@ -11,10 +11,10 @@ of objects. Format 1 lacks what is marked (2).
     Two lists of text.
 ``relations`` (2)
     A list of the fields of each ``Relation``.
-``index``, ``step``, ``wall``, ``skips``, ``column`` (2)
-    An *index*, a *step*, two booleans and a label, as in ``Timeline``.
+``index``, ``step``, ``wall``, ``skips``, ``column`` (2), ``zone`` (3)
+    An *index*, a *step*, two booleans, a label and a *zone*, as in ``Timeline``.
 ``witness`` (2)
-    None, or a dict with those five keys.
+    None, or a dict with those six keys.
 ``arrays``
     None for a formula. Otherwise ``named``, ``adds_constant``, ``removed``, ``adds_trend`` (2) and
     ``n_variance`` (2), as in ``ArraySource``.
@@ -22,9 +22,9 @@ of objects. Format 1 lacks what is marked (2).
     None without one. Otherwise ``text``; ``frame``, the *frame* of raw rows; ``training``, the
     *frame* that transforms learn from again on first use, or None if that is ``frame``;
     ``objects``, a dict of *object* by name; ``levels`` (2), a dict of *values* by factor;
-    ``trend`` (2), a boolean; ``variance`` (2), its formula or None; and ``n_variance`` (2),
-    ``clock``, ``n_trimmed``, ``term_names``, ``response_columns``, ``regressor_columns`` and
-    ``response_lag``, as in ``FormulaSource``.
+    ``trend`` (2), a boolean; ``variance`` (2), its formula or None; ``zone`` (3), a *zone*;
+    and ``n_variance`` (2), ``clock``, ``n_trimmed``, ``term_names``, ``response_columns``,
+    ``regressor_columns`` and ``response_lag``, as in ``FormulaSource``.
 
 The parts in italics are dicts too:
 
@@ -36,6 +36,8 @@ The parts in italics are dicts too:
     None, an int, or ``offset`` (a class in ``pandas.offsets``) with ``n``, ``options`` and
     perhaps ``shift`` (2), in nanoseconds. Or (2) one key: ``timetable`` or ``periodic``, with a
     list of that calendar's fields, or ``pickle``.
+*zone*
+    None, or the fields of ``LocalZone``.
 *values*, by ``kind``
     "array": ``values``. "range": ``range``, as [start, stop, step]. "labels": ``labels`` and
     ``codes``, where -1 is missing, and ``text`` (2), for pandas' own dtype of strings. "objects"
@@ -48,6 +50,7 @@ The parts in italics are dicts too:
     the version that wrote them. "lost": the ``reason`` that it could not be pickled.
 """
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -60,6 +63,7 @@ from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.formula.source import FormulaSource, Recipe
 from sm_artfima._data.relations import Relation
 from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._storage import labels
 from sm_artfima._storage.labels import State
 from sm_artfima._storage.steps import dump_step, restore_step
@@ -94,6 +98,7 @@ def _dump_timeline(line: Timeline) -> State:
         "wall": line.wall,
         "skips": line.skips,
         "column": labels.dump_name(line.column),
+        "zone": line.zone and asdict(line.zone),
     }
 
 
@@ -121,6 +126,7 @@ def _dump_formula(source: FormulaSource) -> State:
         },
         "trend": recipe.trend,
         "variance": recipe.variance,
+        "zone": recipe.zone and asdict(recipe.zone),
         "n_variance": source.n_variance,
         "clock": int(source.clock),
         "n_trimmed": source.n_trimmed,
@@ -155,11 +161,23 @@ def restore(saved: State) -> ModelData:
 def _restore_timeline(saved: State) -> Timeline:
     index, column = labels.restore_index(saved["index"]), saved.get("column")
     try:
-        return Timeline(index, restore_step(saved["step"]), saved["wall"], saved["skips"], column)
+        step = restore_step(saved["step"])
     except Exception as error:  # A user's own offset can fail to load in any way it likes.
         text = f"The saved frequency cannot be restored ({error}), so the dates must show it."
         Notice("frequency-lost", text).warn()
         return Timeline.read(index, column=column)
+    line = Timeline(index, step, saved["wall"], saved["skips"], column, _restore_zone(saved))
+    if "zone" not in saved and isinstance(index, pd.DatetimeIndex) and not index.is_normalized:
+        # Formats 1 and 2 trusted any freq, and knew no calendar but that of the dates' own zone.
+        fresh = Timeline.read(index, column=column)
+        had_false_freq = saved["index"]["freq"] is not None and len(line.breaks()) > 0
+        if fresh.zone is not None or had_false_freq:
+            return fresh
+    return line
+
+
+def _restore_zone(saved: State) -> LocalZone | None:
+    return LocalZone(**saved["zone"]) if saved.get("zone") else None
 
 
 def _restore_arrays(saved: State) -> ArraySource:
@@ -192,6 +210,7 @@ def _restore_formula(saved: State) -> FormulaSource:
             levels,
             part.get("trend", False),
             part.get("variance"),
+            _restore_zone(part),
         ),
         frame=frame,
         clock=part["clock"],

@@ -16,6 +16,7 @@ from sm_artfima._data.checks import MAX_REGRESSORS, check_size
 from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.expression import TREND, Expression
 from sm_artfima._data.formula.terms import Read, Rows, is_coded
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._process.polynomials import differenced_periods
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
@@ -192,6 +193,7 @@ class Design:
     ``difference`` is the model's differencing polynomial. ``levels`` has, by factor, categories to
     keep although the frame may lack some. ``trend`` adds a term of that name. ``variance`` is
     a right side whose ``n_variance`` columns, coded as if beside an intercept, follow the others.
+    ``zone`` is the time zone whose calendar Fourier terms follow, if not that of the dates.
 
     Attributes
     ----------
@@ -216,6 +218,7 @@ class Design:
         levels: Mapping[str, list[Any]],
         trend: bool = False,
         variance: str | None = None,
+        zone: LocalZone | None = None,
     ) -> None:
         response, self._terms = parse_formula(formula)
         self._difference, self._variance, self.n_variance = difference, parse_variance(variance), 0
@@ -228,6 +231,9 @@ class Design:
         ]
         self.regressors = [factor.expression for factor in self._factors]
         expressions = [self.response, *self.regressors]
+        for expression in expressions:
+            for waves in expression.fouriers:
+                waves.zone = zone
         self.depth = max(expression.depth for expression in expressions)
         self.local = all(expression.local for expression in expressions)
         memory = max(expression.memory for expression in expressions)

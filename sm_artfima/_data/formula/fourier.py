@@ -8,6 +8,7 @@ import pandas as pd
 from sm_artfima._data.checks import check_size
 from sm_artfima._data.formula.terms import Rows
 from sm_artfima._data.time import spacing
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
@@ -26,11 +27,14 @@ class Fourier:
         Each column's wave, and its frequency in cycles a row.
     notes : list of Notice
         What looked doubtful about those rows.
+    zone : LocalZone or None
+        The time zone whose calendar the dates follow, if it is not the one they are stored in.
     """
 
     def __init__(self) -> None:
         self.harmonics: list[tuple[str, float]] = []
         self.notes: list[Notice] = []
+        self.zone: LocalZone | None = None
         self._waves: list[tuple[np.ufunc, int]] = []
         self._by_month = False
 
@@ -48,7 +52,7 @@ class Fourier:
 
     def _learn(self, rows: Rows, period: float | str, order: int) -> None:
         if isinstance(period, str) and period in _DAYS:
-            days = _days_apart(_dates(rows, period))
+            days = _days_apart(self._dates(rows, period))
             months = days * 12 / _DAYS["year"]
             self._by_month = abs(months - round(months)) < 0.05 * months
             length = 12 / round(months) if self._by_month else _DAYS[period] / days
@@ -80,7 +84,7 @@ class Fourier:
         """Return how far through the period each row is."""
         if not isinstance(period, str):
             return np.arange(rows.clock, rows.clock + len(rows)) % period / period
-        dates = _dates(rows, period)
+        dates = self._dates(rows, period)
         if self._by_month:
             return (dates.month.to_numpy() - 1) / 12
         within = np.asarray((dates - dates.normalize()) / _DAY)
@@ -88,15 +92,17 @@ class Fourier:
             return (dates.day_of_year.to_numpy() - 1 + within) / (365 + dates.is_leap_year)
         return (dates.day_of_week.to_numpy() + within) / 7 if period == "week" else within
 
-
-def _dates(rows: Rows, period: str) -> pd.DatetimeIndex:
-    index = rows.frame.index
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        raise ValueError(
-            f"a period of {period!r} needs the rows' dates. Put them in the index, name their "
-            "column with time=, or give the period as a number of rows"
-        )
-    return spacing.local(index)
+    def _dates(self, rows: Rows, period: str) -> pd.DatetimeIndex:
+        """Return the rows' dates on the local clock."""
+        index = rows.frame.index
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            raise ValueError(
+                f"a period of {period!r} needs the rows' dates. Put them in the index, name their "
+                "column with time=, or give the period as a number of rows"
+            )
+        if self.zone is not None and isinstance(index, pd.DatetimeIndex):
+            return self.zone.to_local(index)
+        return spacing.local(index)
 
 
 def _days_apart(dates: pd.DatetimeIndex) -> float:

@@ -17,6 +17,7 @@ from sm_artfima._data.formula.response import look_transformed, observations
 from sm_artfima._data.formula.terms import Rows
 from sm_artfima._data.time.clock import clock_of
 from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, row_name
@@ -39,7 +40,7 @@ class Recipe:
 
     Nothing that was learnt is saved. It is learnt again from ``training`` when first needed, so
     a saved file depends on no transform's private attributes. ``difference``, ``levels``,
-    ``trend`` and ``variance`` are as in `Design`.
+    ``trend``, ``variance`` and ``zone`` are as in `Design`.
     """
 
     formula: str
@@ -49,12 +50,13 @@ class Recipe:
     levels: dict[str, list[Any]] = field(default_factory=dict)
     trend: bool = False
     variance: str | None = None
+    zone: LocalZone | None = None
     design: Design | None = None
 
     def learn(self) -> tuple[Design, Array, Array]:
         """Return a design fresh from the training frame, with that frame's y and x."""
         columns = list(self.training.columns)
-        options = self.difference, self.levels, self.trend, self.variance
+        options = self.difference, self.levels, self.trend, self.variance, self.zone
         design = Design(self.formula, columns, self.namespace.objects, *options)
         require_rows(len(self.training), design.depth)
         rows = Rows(self.training, 0)

@@ -120,20 +120,24 @@ def _next_rows(line: Timeline, labels: pd.Index, steps: int) -> np.ndarray | Non
     return later if may_lead else None
 
 
-def leading(line: Timeline, exog: Any) -> pd.Index | None:
-    """Return the later times of ``exog`` if they, rather than the calendar, number the future."""
+def with_future_of(line: Timeline, exog: Any) -> Timeline:
+    """Return a timeline that numbers the future as the times of ``exog`` do.
+
+    They may show a change of the clocks, or holidays; with holidays they are added to the index.
+    """
     times = column_of(line.column, exog)
     if times is None and isinstance(exog, pd.DataFrame | pd.Series):
         times = exog.index
     labels = None if times is None else _in_terms_of(line, times)
-    if labels is None or not _binds(line, labels) or not (line.skips or _has_holidays(line)):
-        return None
+    if labels is None or not _binds(line, labels):
+        return line
+    line = line.adapted_to(labels)
     later = labels[labels > line.index[-1]].unique().sort_values()
-    if not len(later):
-        return None
+    if not len(later) or not (line.skips or _has_holidays(line)):
+        return line
     expected = line.future(len(later))
     covered = line.keys(expected[expected <= later[-1]]).isin(line.keys(later)).all()
-    return None if covered else later
+    return line if covered else replace(line, index=line.index.append(later))
 
 
 def future_rows(
@@ -144,8 +148,10 @@ def future_rows(
     ``witness`` has the latest times of a column, in a sample whose index has none.
     """
     table = timed(line, table, table.frame)
-    frame, expected = table.frame, line.future(steps)
+    frame = table.frame
     labels = _in_terms_of(line, frame.index) if table.labelled else None
+    line = line if labels is None else line.adapted_to(labels)
+    expected = line.future(steps)
     length = f"exog has {len(frame):,} rows, but the forecast has {steps:,} steps"
     if labels is not None and _binds(line, labels):
         if not labels.is_unique:
@@ -200,7 +206,8 @@ def _hint(line: Timeline, witness: Timeline | None, *sources: Any) -> tuple[Time
                 times = frame.index
             elif len(dates) == 1 and witness is None:
                 times = pd.Index(dates[0])
-        return reference, None if times is None else _in_terms_of(reference, times)
+        labels = None if times is None else _in_terms_of(reference, times)
+        return (reference if labels is None else reference.adapted_to(labels)), labels
     except ValueError:  # It was not declared to hold times, so it may hold anything.
         return reference, None
 
@@ -223,8 +230,9 @@ def continued(line: Timeline, table: InputTable) -> Timeline:
         if table.labelled and table.frame.index.nlevels == line.index.nlevels:
             return replace(line, index=line.index.append(table.frame.index))
         return Timeline(pd.RangeIndex(len(line.index) + count), 1)
-    expected = line.future(count)
     labels = _in_terms_of(line, table.frame.index) if table.labelled else None
+    line = line if labels is None else line.adapted_to(labels)
+    expected = line.future(count)
     if labels is not None and (wrong := line.keys(labels) != line.keys(expected)).any():
         if not _may_follow(line, labels):
             at = int(wrong.argmax())
@@ -236,7 +244,7 @@ def continued(line: Timeline, table: InputTable) -> Timeline:
             )
         require_increasing(labels, line.column)
         line, expected = replace(line, skips=True), labels
-    elif labels is not None and isinstance(line.step, Periodic):
+    elif labels is not None and (isinstance(line.step, Periodic) or line.zone is not None):
         expected = labels
     return replace(line, index=line.index.append(expected.rename(line.index.name)))
 
@@ -254,4 +262,4 @@ def witnessed(
         expected = hint
     if witness is None:
         return None
-    return replace(witness, index=witness.index.append(expected)[-len(witness.index) :])
+    return replace(reference, index=witness.index.append(expected)[-len(witness.index) :])

@@ -27,6 +27,7 @@ def clock_of(new: Timeline, old: Timeline, clock: int, trimmed: int) -> tuple[in
         or (spacing.is_years(old.index) and first[0] == trimmed)
     ):
         return 0, [_PHASE_UNKNOWN]
+    old = old.adapted_to(old.comparable(new.index))
     count, found = old.position(old.comparable(first)[0])
     own = old.comparable(replace(new, index=first).future(1))
     expected = replace(old, index=old.comparable(first)).future(1)

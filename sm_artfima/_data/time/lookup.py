@@ -1,15 +1,17 @@
 """Find the row that a user means by a position, a label or a date."""
 
 import datetime
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas import offsets
 
-from sm_artfima._data.time import align, spacing
+from sm_artfima._data.time import align, spacing, zones
 from sm_artfima._data.time.timeline import Timeline
 from sm_artfima._support.wording import show
+
+_PERIOD_ENDS = offsets.Week | offsets.MonthEnd | offsets.QuarterEnd | offsets.YearEnd
 
 
 def locate(line: Timeline, key: Any, last: bool = False, exog: Any = None) -> int:
@@ -32,11 +34,14 @@ def locate(line: Timeline, key: Any, last: bool = False, exog: Any = None) -> in
             f"{key!r} is neither a position nor a label of the index, which runs from "
             f"{show(line.index[0])} to {show(line.index[-1])}."
         ) from None
-    if high > line.index[-1] and (later := align.leading(line, exog)) is not None:
-        line = replace(line, index=line.index.append(later))
-    start, _ = line.position(low)
-    stop, found = line.position(high)
-    stop, start = stop + found, max(start, 0)
+    if high > line.index[-1]:
+        line = align.with_future_of(line, exog)
+    start, stop = _rows_between(line, low, high)
+    if start >= stop and (zone := _local_zone(line)) is not None and _lacks_zone(key):
+        # No label shows that date, so it is one of the local calendar.
+        ends = zone.from_local(spacing.local(pd.DatetimeIndex([low, high])), line.index.tz)
+        if (rows := _rows_between(line, *ends))[0] < rows[1]:
+            start, stop = rows
     if start < stop:
         return stop - 1 if last else start
     if start >= nobs:
@@ -45,6 +50,28 @@ def locate(line: Timeline, key: Any, last: bool = False, exog: Any = None) -> in
         f"{show(key)} matches no row of the index, which runs from {show(line.index[0])} to "
         f"{show(line.index[-1])}."
     )
+
+
+def _rows_between(line: Timeline, low: Any, high: Any) -> tuple[int, int]:
+    """Return the start and the stop of the rows from one label to another, both included."""
+    start, _ = line.position(low)
+    stop, found = line.position(high)
+    return max(start, 0), stop + found
+
+
+def _local_zone(line: Timeline) -> zones.LocalZone | None:
+    """Return the zone whose calendar the dates follow, if it is not the one they are stored in.
+
+    Tokyo's first days of the month are regular last days in UTC, and so need no zone to continue.
+    """
+    if line.zone is None and isinstance(line.step, _PERIOD_ENDS) and str(line.index.tz) == "UTC":
+        return next((zone for zone in zones.candidates(line.index) if not zone.time_of_day), None)
+    return line.zone
+
+
+def _lacks_zone(key: Any) -> bool:
+    """Tell whether a date or a period is given without a time zone."""
+    return isinstance(key, pd.Period) or pd.Timestamp(key).tz is None
 
 
 def _span(line: Timeline, key: Any) -> tuple[Any, Any]:

@@ -74,7 +74,7 @@ def _remedy(line: Timeline, converted: str | None) -> str:
         return "If these numbers are dates, convert them with pd.to_datetime and a format."
     call = "reindex(...)"
     if isinstance(step, Calendar):
-        dates = spacing.local(index)
+        dates = line.local(index)
         on_grid = bool(step.slots(dates)[1].all())
         if isinstance(step, Timetable) and step.unit == "D" and isinstance(index, pd.DatetimeIndex):
             week = pd.DatetimeIndex(step.dates(np.arange(len(step.times))))
@@ -87,7 +87,7 @@ def _remedy(line: Timeline, converted: str | None) -> str:
         on_grid = not (np.diff(spacing.ticks(index)) % step).any()
     else:
         if line.wall:
-            dates = spacing.local(index)
+            dates = line.local(index)
             on_grid = dates.isin(pd.date_range(dates[0], dates[-1], freq=step)).all()
         else:
             on_grid = not (spacing.gaps(index) % pd.Timedelta(step).to_timedelta64()).any()
@@ -100,6 +100,10 @@ def _remedy(line: Timeline, converted: str | None) -> str:
     frame = "data" if line.column is None else f"data.set_index({line.column!r})"
     if converted is not None:  # asfreq would erase every value under text or numbers.
         frame = f"data.set_{'axis' if line.column is None else 'index'}({converted})"
+    if line.zone is not None:  # The calendar holds only on the local clock.
+        if index.tz is None:
+            frame += f".tz_localize({line.zone.stored_in!r})"
+        frame += f".tz_convert({line.zone.name!r})"
     return (
         f"To keep their place in time, insert the skipped ones with {frame}.{call}, and pass "
         "missing='drop' if there are regressors."

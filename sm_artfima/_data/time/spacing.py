@@ -14,6 +14,7 @@ from sm_artfima._data.convert import plain_column, text_kind
 
 _DAY = pd.Timedelta(days=1)
 _CYCLES = (1.0, 7.0, 365.25)  # in days
+_FREQ_ROWS = 400  # more than a year of days, so that a change of the clocks is among them
 _ANCHORS = [
     (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
     (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
@@ -133,6 +134,25 @@ def _even(steps: np.ndarray) -> bool:
 def follows_wall_clock(step: Any) -> bool:
     """Tell whether a frequency keeps the local time of day across daylight saving."""
     return isinstance(step, offsets.Day) or not isinstance(step, offsets.Tick)
+
+
+def has_true_freq(index: pd.DatetimeIndex) -> bool:
+    """Tell whether the dates have a ``freq``, and follow it.
+
+    pandas 2 keeps a ``freq`` through ``tz_convert``, although months and days begin at other
+    instants in the new zone. Such a fault recurs, so the latest dates are enough to show it.
+    """
+    step, dates = index.freq, index[-_FREQ_ROWS:]
+    if step is None:
+        return False
+    if len(dates) == 1:
+        return bool(step.is_on_offset(dates[0]))
+    if not follows_wall_clock(step):
+        return bool((gaps(dates) == pd.Timedelta(step).to_timedelta64()).all())
+    shown = local(dates)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+        return bool((shown[:-1] + step == shown[1:]).all())
 
 
 def date_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:

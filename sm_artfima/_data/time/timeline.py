@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_artfima._data.time import calendars, spacing
+from sm_artfima._data.time import calendars, spacing, zones
 from sm_artfima._data.time.calendars import Calendar, Periodic
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._support.wording import show
 
 _SHORT_PERIODS = pd.offsets.Day | pd.offsets.Tick
@@ -34,6 +35,8 @@ class Timeline:
         Whether this series is known to skip labels, so that later rows may do so too.
     column : label or None
         The column that ``time=`` made the index, in which new rows have their times too.
+    zone : LocalZone or None
+        The time zone whose calendar the dates follow, if it is not the one they are stored in.
     """
 
     index: pd.Index
@@ -41,6 +44,7 @@ class Timeline:
     wall: bool = False
     skips: bool = False
     column: Hashable | None = None
+    zone: LocalZone | None = None
 
     @classmethod
     def read(
@@ -53,20 +57,78 @@ class Timeline:
             require_increasing(index, column)
         if isinstance(index, pd.RangeIndex):
             line = cls(index, index.step)
-        elif isinstance(index, pd.DatetimeIndex) and index.freq is not None:
+        elif isinstance(index, pd.DatetimeIndex) and spacing.has_true_freq(index):
             line = cls(index, index.freq, spacing.follows_wall_clock(index.freq))
         elif isinstance(index, pd.DatetimeIndex):
-            line = cls(index, *spacing.date_step(index))._on_best_calendar()
+            index = pd.DatetimeIndex(index, freq=None)
+            line = cls._of_dates(index)
         elif spacing.is_dated(index) or (index.dtype.kind == "i" and (np.diff(index) > 0).all()):
             gaps = np.diff(spacing.ticks(index))
             line = cls(index, spacing.commonest(gaps) if len(gaps) else 1)._on_best_calendar()
         else:
             return cls(index, None, column=column)
-        if like is not None and like.step is not None and like._same_units(index):
+        if like is not None and like.step is not None and like._may_describe(line):
             inherited = replace(like, index=index)
             if line.step == like.step or not (line.is_stated or len(inherited.breaks())):
                 line = inherited
         return replace(line, skips=line.skips or bool(len(line.breaks())), column=column)
+
+    @classmethod
+    def _of_dates(cls, index: pd.DatetimeIndex) -> "Timeline":
+        """Find the step of dates without a ``freq``, in their own time zone or a better one."""
+        best = cls(index, *spacing.date_step(index))._on_best_calendar()
+        if not zones.may_be_converted(index) or not (best.wall or len(best.breaks())):
+            return best
+        least = best._irregularity()
+        if not any(least):
+            return best
+        for zone in zones.candidates(index):
+            step, _ = spacing.date_step(zone.to_local(index))
+            line = cls(index, step, wall=True, zone=zone)._on_best_calendar()
+            if (irregularity := line._irregularity()) < least:
+                best, least = line, irregularity
+            if not any(least):
+                break
+        return best
+
+    def _irregularity(self) -> tuple[int, int, int]:
+        """Rank a reading of dates by what it leaves unexplained; zeros mean nothing.
+
+        The time of day matters most, then the number of breaks, and last whether the step is a
+        calendar that only approximates the dates.
+        """
+        is_steady = self.zone is not None or zones.keeps_time_of_day(self.index)
+        return int(not is_steady), len(self.breaks()), int(isinstance(self.step, Periodic))
+
+    def adapted_to(self, labels: pd.Index) -> "Timeline":
+        """Return this timeline in the time zone that other labels of the series reveal, if any.
+
+        A winter's sample, kept in UTC, does not show whether or when its clocks change.
+        """
+        index = self.index
+        if not (isinstance(index, pd.DatetimeIndex) and isinstance(labels, pd.DatetimeIndex)):
+            return self
+        if (spacing.gaps(index[-2:]) < zones.SHORTEST_DAY).any():
+            return self
+        if labels.hasnans or self._explains_times(index[-1:].append(labels)):
+            return self
+        dates = index[-zones.JUDGED_ROWS :].append(labels).unique().sort_values()
+        if not zones.may_be_converted(dates):
+            return self
+        found = self._of_dates(dates)
+        if found.zone is None:
+            return self
+        moved = replace(self, step=found.step, wall=found.wall, zone=found.zone)
+        is_same_calendar = abs(moved.future(8) - self.future(8)).max() <= zones.MAX_SHIFT
+        return moved if is_same_calendar else self
+
+    def _explains_times(self, dates: pd.DatetimeIndex) -> bool:
+        """Tell whether the dates have one time of day on this timeline's clock."""
+        return zones.keeps_time_of_day(dates) if self.zone is None else self.zone.fits(dates)
+
+    def local(self, labels: pd.Index) -> pd.DatetimeIndex:
+        """Return dates, or the starts of periods, on the clock that this timeline follows."""
+        return spacing.local(labels) if self.zone is None else self.zone.to_local(labels)
 
     @property
     def is_stated(self) -> bool:
@@ -81,16 +143,19 @@ class Timeline:
             return self
         best, fewest = self, min(count, len(index) - 1) // 2 + 1
         with contextlib.suppress(pd.errors.OutOfBoundsDatetime):  # Periods reach further back.
-            for calendar in calendars.candidates(spacing.local(index)):
+            for calendar in calendars.candidates(self.local(index)):
                 line = replace(self, step=calendar, wall=True)
                 if (count := len(line.breaks())) < fewest:
                     best, fewest = line, count
         return best
 
-    def _same_units(self, index: pd.Index) -> bool:
-        if isinstance(self.index, pd.DatetimeIndex):
-            return isinstance(index, pd.DatetimeIndex)
-        return bool(self.index.dtype == index.dtype)
+    def _may_describe(self, other: "Timeline") -> bool:
+        """Tell whether another sample has this one's kind of labels, on the same clock."""
+        if not isinstance(self.index, pd.DatetimeIndex):
+            return bool(self.index.dtype == other.index.dtype)
+        if not isinstance(other.index, pd.DatetimeIndex):
+            return False
+        return (self.zone is None and other.zone is None) or self._explains_times(other.index)
 
     def breaks(self) -> np.ndarray:
         """Return the positions of the labels that do not follow from the one before."""
@@ -98,7 +163,7 @@ class Timeline:
         if step is None or len(index) < 2:
             return np.arange(0)
         if isinstance(step, Calendar):
-            slots, found = step.slots(spacing.local(index))
+            slots, found = step.slots(self.local(index))
             wrong = (np.diff(slots) != 1) | ~found[1:]
         elif isinstance(index, pd.RangeIndex):
             return np.arange(1, 1 if index.step == step else len(index))
@@ -109,7 +174,7 @@ class Timeline:
         elif not self.wall:
             wrong = np.diff(index.asi8) != pd.Timedelta(step) / np.timedelta64(1, index.unit)
         else:
-            dates = spacing.local(index)
+            dates = self.local(index)
             if not isinstance(step, pd.offsets.BusinessHour) and spacing.follows_wall_clock(step):
                 dates = dates.normalize()  # Daily readings may be taken at varying times.
             with warnings.catch_warnings():
@@ -120,8 +185,8 @@ class Timeline:
     def keys(self, labels: pd.Index) -> pd.Index:
         """Return what identifies the rows with these labels: any day may stand for its month."""
         if isinstance(self.step, Periodic):
-            return pd.Index(self.step.slots(spacing.local(labels))[0])
-        return labels
+            return pd.Index(self.step.slots(self.local(labels))[0])
+        return labels if self.zone is None else self.local(labels)
 
     def future(self, steps: int) -> pd.Index:
         """Return the labels of the ``steps`` rows after the last."""
@@ -147,7 +212,7 @@ class Timeline:
 
     def _future_dates(self, steps: int) -> pd.Index:
         index, step = self.index, self.step
-        last = spacing.local(index[-1:]) if self.wall else index[-1:]
+        last = self.local(index[-1:]) if self.wall else index[-1:]
         if isinstance(step, Calendar):
             slot, found = step.slots(last)
             dates = pd.DatetimeIndex(step.dates(slot + found + np.arange(steps)), name=index.name)
@@ -165,9 +230,10 @@ class Timeline:
             dates = pd.date_range(
                 last[0] + step, periods=steps, freq=step, name=index.name, unit=index.unit
             )
+        if self.zone is not None:
+            return pd.DatetimeIndex(self.zone.from_local(dates, index.tz), freq=None)
         if self.wall and index.tz is not None:
-            first_pass = np.ones(steps, dtype=bool)
-            dates = dates.tz_localize(index.tz, ambiguous=first_pass, nonexistent="shift_forward")
+            dates = zones.localized(dates, index.tz)
             with contextlib.suppress(Exception):  # Time zone libraries raise their own classes.
                 dates = pd.DatetimeIndex(dates, freq=step)
         return dates
@@ -206,14 +272,14 @@ class Timeline:
         base = 0 if label < index[0] else len(index) - 1
         origin = index[base]
         if isinstance(self.step, Calendar):
-            slots, found = self.step.slots(spacing.local(pd.Index([origin, label])))
+            slots, found = self.step.slots(self.local(pd.Index([origin, label])))
             return base + int(slots[1] - slots[0]) + int(base > 0 and not found[0]), bool(found[1])
         if not isinstance(index, pd.DatetimeIndex):
             ends = spacing.ticks(pd.Index([origin, label], dtype=index.dtype))
             count, rest = divmod(int(ends[0] - ends[1]), self.step)
             return base - count, rest == 0
         if self.wall:
-            origin, label = origin.tz_localize(None), label.tz_localize(None)
+            origin, label = self.local(pd.Index([origin, label]))
         if isinstance(self.step, pd.offsets.Tick | pd.offsets.Day):
             count, rest = divmod(origin - label, pd.Timedelta(self.step.nanos))
             return base - count, not rest
