@@ -1,13 +1,21 @@
 """The sktime forecaster gives what the models give. `.ci/check_sktime.py` runs sktime's checks."""
 
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import integrate, signal, stats
 
-from sm_artfima import ARFIMA, ARTFIMAProcess, DataWarning, FitWarning
+from sm_artfima import ARFIMA, ARMA, ARTFIMAProcess, DataWarning, FitWarning, backtest
 
 pytest.importorskip("sktime")
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.performance_metrics.forecasting.probabilistic import CRPS, LogLoss
+from sktime.split import ExpandingWindowSplitter
+
 from sm_artfima.sktime import ARTFIMAForecaster
 
 OPTIONS = {"order": (1, 0, 0), "transform": "log"}
@@ -118,5 +126,153 @@ def test_what_sktime_would_misread_is_refused():
     y = pd.Series(np.exp(ARTFIMAProcess([0.5]).generate_sample(50, rng=0)))
     with pytest.raises(ValueError, match="steps of 5"):
         ARTFIMAForecaster().fit(y.set_axis(5 * y.index))
-    with pytest.raises(NotImplementedError, match="predict_quantiles"):
-        ARTFIMAForecaster(family="ARMA", transform="log").fit(y).predict_proba(1)
+
+
+def positive(rows=80, seed=0):
+    noise = np.random.default_rng(seed).standard_t(4, rows)
+    values = np.exp(1 + 0.2 * signal.lfilter([1], [1, -0.6], noise))
+    return pd.Series(values, pd.date_range("2020-01-01", periods=rows), name="load")
+
+
+def refusable(shape):
+    """Sound rows, and later ones in which the last series has a value with no logarithm."""
+    series = {name: positive(seed=seed) for seed, name in enumerate("ab")}
+    spoilt = {**series, "b": series["b"].mask(np.arange(80) == 72, -1.0)}
+
+    def shaped(series, rows):
+        parts = {name: each.iloc[rows] for name, each in series.items()}
+        if shape == "hierarchy":
+            return pd.concat({("all", name): each for name, each in parts.items()}).to_frame()
+        if shape == "panel":
+            return pd.concat(parts).to_frame()
+        return pd.DataFrame(parts) if shape == "columns" else parts["b"]
+
+    return shaped(series, slice(70)), shaped(series, slice(70, 72)), shaped(spoilt, slice(70, 74))
+
+
+REFUSED = {
+    "update": lambda forecaster, y: forecaster.update(y),
+    "filter": lambda forecaster, y: forecaster.update(y, update_params=False),
+    "fit": lambda forecaster, y: forecaster.fit(y, fh=[5]),
+    "fit_predict": lambda forecaster, y: forecaster.fit_predict(y, fh=[5]),
+    "single": lambda forecaster, y: forecaster.update_predict_single(y, fh=[5]),
+    "moving": lambda forecaster, y: forecaster.update_predict(y, reset_forecaster=False),
+}
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize(
+    ("shape", "call"),
+    [
+        *(("series", call) for call in REFUSED),
+        *[("panel", "update"), ("panel", "fit"), ("hierarchy", "single"), ("columns", "filter")],
+    ],
+)
+def test_a_refused_call_changes_nothing(shape, call):
+    first, sound, spoilt = refusable(shape)
+    forecaster = ARTFIMAForecaster(family="ARMA", transform="log").set_config(remember_data=True)
+    before = forecaster.fit(first, fh=[1, 2]).predict()
+    untouched = copy.deepcopy(forecaster)
+    with pytest.raises(ValueError, match="positive"):
+        REFUSED[call](forecaster, spoilt)
+    assert forecaster.cutoff.equals(untouched.cutoff) and forecaster._y.equals(untouched._y)
+    assert forecaster.predict().equals(before)
+    assert forecaster.update(sound).predict().equals(untouched.update(sound).predict())
+
+
+def test_a_refused_first_fit_leaves_no_cutoff():
+    forecaster = ARTFIMAForecaster(transform="log")
+    with pytest.raises(ValueError, match="positive"):
+        forecaster.fit(-positive())
+    assert not forecaster.is_fitted and forecaster.cutoff is None
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"transform": "log"},
+        {"transform": 0.5},
+        {"distribution": "t"},
+        {"garch": (1, 0)},
+        {"transform": "log", "distribution": "t"},
+    ],
+    ids=str,
+)
+def test_sktimes_scores_are_those_of_a_backtest(options):
+    y, options = positive(), {"order": (1, 0, 0), **options}
+    folds = ExpandingWindowSplitter(fh=[1, 2, 3], initial_window=77)
+    forecaster = ARTFIMAForecaster(family="ARMA", **options)
+    theirs = evaluate(forecaster, folds, y, scoring=[CRPS(), LogLoss()], error_score="raise")
+    ours = backtest(ARMA(y, **options), 3, 3, "mle", n_jobs=1, step=3).scores.mean()
+    assert_allclose(theirs[["test_CRPS", "test_LogLoss"]], [ours[["crps", "neg_lpds"]]], rtol=1e-6)
+
+
+def test_the_distribution_under_a_logarithm_is_lognormal():
+    y = positive()
+    forecaster = ARTFIMAForecaster((1, 0, 0), family="ARMA", transform="log").fit(y)
+    found = forecaster.predict_proba([-80, -3, 0, 2, 3])
+    assert found.mean()["load"].isna().tolist() == [True, False, False, False, False]
+    found = pickle.loads(pickle.dumps(found)).iloc[[4, 1, 3]]
+    logs = ARMA(np.log(y), order=(1, 0, 0)).fit().get_prediction(76, 82).summary_frame()
+    mean, sd = logs.loc[found.index, ["mean", "mean_se"]].to_numpy().T[:, :, None]
+    exact = stats.lognorm(sd, scale=np.exp(mean))
+    x = pd.DataFrame([2.0, 3.0, 5.0], found.index, ["load"])
+    grid = np.linspace(0, 60, 6001)
+    below = exact.cdf(grid)
+
+    def integral(values):
+        return integrate.simpson(values, x=grid)[:, None]
+
+    for ours, expected in [
+        (found.mean(), exact.mean()),
+        (found.var(), exact.var()),
+        (found.pdf(x), exact.pdf(x)),
+        (found.cdf(x[::-1]), exact.cdf(x)[::-1]),
+        (found.ppf(x / 6), exact.ppf(x / 6)),
+        (found.quantile([0.1, 0.8]), exact.ppf([0.1, 0.8])),
+        (found.energy(), 2 * integral(below * (1 - below))),
+        (found.energy(x), integral(np.abs(grid - x.to_numpy()) * exact.pdf(grid))),
+        (found.pdfnorm(), integral(exact.pdf(grid) ** 2)),
+    ]:
+        assert_allclose(ours, expected, rtol=1e-4)
+    np.random.seed(0)  # noqa: NPY002
+    draws = found.sample(500)["load"].unstack()[found.index]
+    assert stats.kstest(exact.cdf(draws.T).ravel(), "uniform").pvalue > 0.01
+    with pytest.raises(KeyError, match="was not forecast"):
+        found.cdf(y[:1])
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize("seed", [0, np.random.default_rng(0)], ids=["int", "generator"])
+def test_a_posterior_is_seeded_by_fit_kwargs_and_is_no_normal(seed):
+    y, short = positive(15), {"draws": 50, "chains": 1, "burn": 100}
+    given = {**short, "rng": seed, "n_jobs": 2, "progress": False}
+    forecaster = ARTFIMAForecaster(family="ARMA", method="mcmc", fit_kwargs=given)
+    found = forecaster.fit(y).fit(y).predict_proba([1, 2])
+    expected = ARMA(y).fit_mcmc(**short, rng=0).get_forecast(2)
+    assert_allclose(found.quantile([0.001, 0.7]), expected.quantile([0.001, 0.7]))
+    assert_allclose(found.log_pdf(9.0)["load"], expected.logpdf([9.0, 9.0]))
+
+
+def test_dates_keep_their_frequency():
+    y = positive().set_axis(pd.date_range("2000-01-01", periods=80, freq="MS"))
+    forecaster = ARTFIMAForecaster(family="ARMA", transform="log", fit_kwargs={"rng": 0}).fit(y)
+    for name in ("", "_var", "_interval", "_quantiles", "_proba"):
+        for fh in (1, [-1, 0, 1, 2]):
+            assert getattr(forecaster, f"predict{name}")(fh).index.freq == "MS"
+    assert list(forecaster.predict([1, 3]).index.month) == [9, 11]
+
+
+@pytest.mark.parametrize("data", ["periods"], indirect=True)
+def test_the_tags_follow_the_options(data):
+    y, x = data
+    forecaster = fitted(y, x, variance=pd.Index(["b"]))
+    assert not forecaster.get_tag("capability:non_contiguous_X")
+    with pytest.raises(ValueError, match="A forecast needs its value"):
+        forecaster.predict(2, x.iloc[[141]])
+    assert forecaster.get_tag("property:randomness") == "deterministic"
+    forecaster.set_params(variance=None, method="mcmc")
+    assert forecaster.get_tag("capability:non_contiguous_X")
+    assert forecaster.get_tag("property:randomness") == "derandomized"

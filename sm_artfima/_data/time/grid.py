@@ -37,6 +37,8 @@ class Grid(NamedTuple):
         low = min(int(rows.min()), 0)
         first = pd.date_range(end=origin[0], periods=1 - low, freq=self.step)[0]
         dates = pd.date_range(first, periods=rows.max() - low + 1, freq=self.step, name=origin.name)
+        if (np.diff(rows) == 1).all():  # A slice keeps the freq.
+            return dates.as_unit(origin.unit)[rows[0] - low :]
         return dates.as_unit(origin.unit)[rows - low]
 
     def rows(self, times: pd.Index) -> np.ndarray:

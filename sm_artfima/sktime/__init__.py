@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -24,6 +25,9 @@ try:
 except ImportError as error:
     raise ImportError("sm_artfima.sktime needs sktime: pip install sktime") from error
 
+from sm_artfima.sktime._distribution import PredictiveDistribution
+from sm_artfima.sktime._rollback import all_or_nothing
+
 __all__ = ["ARTFIMAForecaster"]
 
 
@@ -33,7 +37,10 @@ class ARTFIMAForecaster(BaseForecaster):
     Missing values, and times that the index skips, are integrated out. ``update`` fits again on all
     the rows; with ``update_params=False`` it only carries the filter forward, by ``extend``. A
     constant series, or one that ``X`` gives exactly, is forecast as that, with a warning. A column
-    of ``X`` that never moves is left out.
+    of ``X`` that never moves is left out. A fit or an update that raises changes nothing.
+
+    ``predict_proba`` gives the model's own distribution of each step, so sktime's ``CRPS`` and
+    ``LogLoss`` are the scores of `sm_artfima.backtest`. It is never joint over the steps.
 
     Parameters
     ----------
@@ -43,11 +50,12 @@ class ARTFIMAForecaster(BaseForecaster):
     trend, transform, measurement_error, garch, distribution
         As for `sm_artfima.ARTFIMA`.
     variance : list of labels, optional
-        The columns of ``X`` that are regressors of the log variance, and not of the mean.
+        The columns of ``X`` that are regressors of the log variance, and not of the mean. A
+        forecast then needs ``X`` at every step up to its last.
     method : {"mle", "mcmc"}
         Whether to call ``fit`` or ``fit_mcmc``.
     fit_kwargs : dict, optional
-        Arguments for that method.
+        Arguments for that method. An ``rng`` among them takes the place of ``random_state``.
     random_state : int, optional
         The seed of ``fit_mcmc``.
 
@@ -102,6 +110,24 @@ class ARTFIMAForecaster(BaseForecaster):
         self.method, self.fit_kwargs, self.random_state = method, fit_kwargs, random_state
         super().__init__()
 
+    def __dynamic_tags__(self) -> None:
+        # A step's variance sums those of the innovations before it, so it needs their regressors.
+        self.set_tags(**{"capability:non_contiguous_X": not self._variance_columns})
+        if self.method == "mle":
+            self.set_tags(**{"property:randomness": "deterministic"})
+
+    fit = all_or_nothing(BaseForecaster.fit)
+    fit_predict = all_or_nothing(BaseForecaster.fit_predict)
+    update = all_or_nothing(BaseForecaster.update)
+    update_predict = all_or_nothing(BaseForecaster.update_predict)
+    update_predict_single = all_or_nothing(BaseForecaster.update_predict_single)
+
+    @property
+    def _variance_columns(self) -> list[Hashable]:
+        if self.variance is None:
+            return []
+        return list(self.variance) if pd.api.types.is_list_like(self.variance) else [self.variance]
+
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> ARTFIMAForecaster:
         self._origin, self._step = Grid.of(y.index)  # A pickle must name no private class.
         self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
@@ -116,7 +142,7 @@ class ARTFIMAForecaster(BaseForecaster):
 
     def _fitted(self) -> BaseResults:
         y, x = self._split(self._sample)
-        z = [self.variance] if isinstance(self.variance, str) else list(self.variance or ())
+        z = self._variance_columns
         if absent := [name for name in z if name not in self._columns]:
             raise ValueError(f"variance names {listing(absent)}, which X lacks. Add it to X.")
         family = FAMILIES[one_of(self.family, "family", FAMILIES)]
@@ -135,9 +161,11 @@ class ARTFIMAForecaster(BaseForecaster):
                 return ARTFIMAResults(model, estimate, cov_type="none", fixed=[], maximized=False)
             model = model_of(family, error.without_idle().announced(), **options)
         options = {"n_jobs": 1, "progress": False, **(self.fit_kwargs or {})}
+        # A generator is copied, since sktime requires that a fit leave the arguments unchanged.
+        rng = copy.deepcopy(options.pop("rng", self.random_state))
         if one_of(self.method, "method", ("mle", "mcmc")) == "mle":
             return model.fit(**options)
-        return model.fit_mcmc(rng=self.random_state, **options)
+        return model.fit_mcmc(rng=rng, **options)
 
     def _regressors(self, X: pd.DataFrame | None, times: pd.Index) -> np.ndarray:
         if not self._columns:
@@ -188,7 +216,7 @@ class ARTFIMAForecaster(BaseForecaster):
         if end > last and self._columns:
             x = self._regressors(X, self._grid.times(np.arange(last + 1, end + 1)))
             exog = pd.DataFrame(x, columns=list(map(_name, self._columns)))
-            if not self.variance:  # A step's forecast needs no regressors but its own.
+            if not self._variance_columns:  # A step needs no regressors but its own.
                 skipped = ~np.isin(np.arange(last + 1, end + 1), rows)
                 exog.loc[skipped] = exog.iloc[-1].to_numpy()
         if first <= last and results.nobs <= last:
@@ -218,12 +246,12 @@ class ARTFIMAForecaster(BaseForecaster):
         return self._table(fh, prediction.quantile(list(alpha)), places, columns)
 
     def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
-        if self.transform is not None or self.garch or self.distribution != "normal":
-            raise NotImplementedError(
-                "predict_proba gives a normal distribution, which these forecasts do not have "
-                "under transform, garch or distribution='t'. Use predict_quantiles."
-            )
-        return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+        model = self.results_.model
+        is_normal = model.transform is None and not model.garch and model.distribution == "normal"
+        if is_normal and isinstance(self.results_, ARTFIMAResults):
+            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+        index, columns = self._grid.times(self._rows(fh)), pd.Index(self._get_columns("predict"))
+        return PredictiveDistribution(*self._prediction(fh, X), index, columns)
 
     def _get_fitted_params(self) -> dict[str, Any]:
         return dict(self.results_.params)

@@ -1,0 +1,182 @@
+"""A model's predictive distribution, with the methods that sktime's metrics call."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sm_artfima._forecast.distributions import Joined
+from sm_artfima._results.predictions import Prediction, distribution_of
+from sm_artfima._support.typing import Array
+
+try:
+    from skpro.distributions.base import BaseDistribution
+except ImportError:  # sktime's own distributions fall back in the same way.
+    from sktime.base._proba._base import BaseDistribution
+
+# Expectations are sums over the quantiles at these normal scores.
+_SCORES = np.linspace(-7, 7, 57)
+_LEVELS = special.ndtr(_SCORES)
+_WEIGHTS = special.softmax(-(_SCORES**2) / 2)
+_HEAVY_TAIL_SCORE = 3.5  # beyond which `energy` leaves out a tail that has no variance
+
+
+class PredictiveDistribution(BaseDistribution):
+    """The marginal distribution of each step of a forecast.
+
+    Parameters
+    ----------
+    prediction : Prediction
+        The model's forecast of consecutive steps.
+    places : array of int
+        For each row, its position among those steps. A negative one has no forecast, and gives NaN.
+    index, columns : Index, optional
+        The labels of the rows, and of the one column. Without them it is skpro's scalar
+        distribution, of one place.
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "sm_artfima",
+        "maintainers": "sm_artfima",
+        "capabilities:approx": ["energy", "pdfnorm"],
+        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "ppf"],
+        "distr:measuretype": "continuous",
+        "distr:paramtype": "nonparametric",
+    }
+
+    def __init__(
+        self, prediction: Prediction, places: np.ndarray, index: Any = None, columns: Any = None
+    ) -> None:
+        self.prediction, self.places = prediction, places
+        super().__init__(index=index, columns=columns)
+
+    def mean(self) -> Any:
+        """Return the means or, as ``predict`` does where there are none, the medians."""
+        return self._labelled(self._steps().moments()[0])
+
+    def var(self) -> Any:
+        """Return the variances, which are infinite where there are none."""
+        return self._labelled(self._steps().moments()[1])
+
+    def pdf(self, x: Any) -> Any:
+        """Return the density at ``x``."""
+        return np.exp(self.log_pdf(x))
+
+    def log_pdf(self, x: Any) -> Any:
+        """Return the log density at ``x``."""
+        part, values = self._matched(x)
+        return part._labelled(part._steps().logpdf(values))
+
+    def cdf(self, x: Any) -> Any:
+        """Return the probability of a value of at most ``x``."""
+        part, values = self._matched(x)
+        return part._labelled(part._steps().tails(values)[0])
+
+    def ppf(self, p: Any) -> Any:
+        """Return the quantile at level ``p``."""
+        part, levels = self._matched(p)
+        return part._labelled(part._quantiles(levels[:, None])[:, 0])
+
+    def energy(self, x: Any = None) -> Any:
+        """Return E|X - x| or, without ``x``, E|X - X'| for independent X and X'.
+
+        sktime's CRPS is the first less half the second, and that is exactly the model's own CRPS.
+        Both leave out the furthest tails where there is no variance, so that they stay finite.
+        """
+        if x is None:
+            return self._labelled(_mean_difference(self._steps()), ["energy"])
+        part, values = self._matched(x)
+        steps = part._steps()
+        ends = np.cumsum([each.steps for each in steps.stretches])
+        pairs = zip(steps.stretches, np.split(values, ends[:-1]), strict=True)
+        crps = np.concatenate([each.crps(actual) for each, actual in pairs])
+        return part._labelled(crps + _mean_difference(steps) / 2, ["energy"])
+
+    def pdfnorm(self, a: float = 2) -> Any:
+        """Return the integral of the density's ``a``-th power."""
+        steps = self._steps()
+        log_densities = np.array([steps.logpdf(values) for values in steps.quantiles(_LEVELS).T])
+        return self._labelled(_WEIGHTS @ np.exp(log_densities) ** (a - 1))
+
+    def sample(self, n_samples: int | None = None) -> Any:
+        """Draw each row independently, from NumPy's global generator as sktime's distributions do.
+
+        With ``n_samples``, the draws are stacked under an outer level of the index.
+        """
+        count = 1 if n_samples is None else n_samples
+        levels = np.random.uniform(size=(len(self.places), count))  # noqa: NPY002
+        draws = self._quantiles(levels)
+        if n_samples is None:
+            return self._labelled(draws[:, 0])
+        if self.index is None:
+            return pd.DataFrame(draws[0])
+        index = pd.MultiIndex.from_product([range(count), self.index])
+        return pd.DataFrame(draws.T.ravel(), index, self.columns)
+
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> PredictiveDistribution:
+        if np.isscalar(rowidx) and np.isscalar(colidx):
+            return self._iat(rowidx, colidx)
+        rows = np.atleast_1d(np.arange(len(self.places))[slice(None) if rowidx is None else rowidx])
+        return type(self)(self.prediction, self.places[rows], self.index.take(rows), self.columns)
+
+    def _iat(self, rowidx: Any = None, colidx: Any = None) -> PredictiveDistribution:
+        return type(self)(self.prediction, self.places[[rowidx]])
+
+    def _steps(self) -> Joined:
+        """Return the distribution of the rows, in their order."""
+        return _selected(distribution_of(self.prediction), self.places)
+
+    def _matched(self, x: Any) -> tuple[PredictiveDistribution, Array]:
+        """Return the rows that ``x`` labels, or else all of them, with a value for each."""
+        part = self
+        if isinstance(x, pd.Series | pd.DataFrame) and self.index is not None:
+            if len(absent := x.index[~x.index.isin(self.index)]):
+                raise KeyError(f"{absent[0]} was not forecast. Add it to fh.")
+            if not x.index.equals(self.index):
+                part = self._iloc(self.index.get_indexer_for(x.index))
+        return part, np.full(len(part.places), np.asarray(x, dtype=float).ravel())
+
+    def _quantiles(self, levels: Array) -> Array:
+        """Return each row's quantiles, at that row of ``levels``."""
+        if (levels == levels[0]).all():
+            return self._steps().quantiles(levels[0])
+        whole = distribution_of(self.prediction)
+        rows = (_selected(whole, place) for place in self.places[:, None])
+        return np.vstack([row.quantiles(own) for row, own in zip(rows, levels, strict=True)])
+
+    def _labelled(self, values: Array, columns: Any = None) -> Any:
+        """Return one value a row as a frame, or as a number if this distribution is scalar."""
+        if self.index is None:
+            return values[0]
+        return pd.DataFrame(values, self.index, self.columns if columns is None else columns)
+
+
+def _selected(whole: Joined, places: np.ndarray) -> Joined:
+    """Return the distribution of the steps at ``places``, with NaN for negative ones."""
+    stretches: list[Any] = [each for each in whole.stretches if each.steps]
+    starts = np.cumsum([0, *(each.steps for each in stretches)])
+    owners = np.searchsorted(starts[1:], places, side="right")
+    runs = np.split(np.arange(len(places)), np.flatnonzero(np.diff(owners)) + 1)
+    selected = []
+    for run in runs:
+        owner = owners[run[0]]
+        selected.append(stretches[owner].mapped(partial(_columns, places[run] - starts[owner])))
+    return Joined(selected)
+
+
+def _columns(places: np.ndarray, table: Array) -> Array:
+    """Return the columns of a table at ``places``, with NaN for negative ones."""
+    return np.where(places >= 0, table[:, places.clip(0)], np.nan)
+
+
+def _mean_difference(steps: Joined) -> Array:
+    """Return E|X - X'|, which is twice the integral of (2p - 1) times the quantile at p."""
+    quantiles = steps.quantiles(_LEVELS)
+    deviations = quantiles - quantiles[:, [len(_LEVELS) // 2]]
+    is_heavy = np.isinf(steps.moments()[1])[:, None] & (np.abs(_SCORES) > _HEAVY_TAIL_SCORE)
+    kept = np.where(is_heavy | np.isinf(deviations), 0.0, deviations)
+    return 2 * kept @ (_WEIGHTS * (2 * _LEVELS - 1))
