@@ -9,6 +9,7 @@ from sm_artfima._results.posterior import PosteriorResults
 from sm_artfima._results.predictions import PosteriorPrediction, Prediction
 from sm_artfima._storage.format import _restore as _restore  # saved files name it by this path
 from sm_artfima._storage.install import install as _install
+from sm_artfima._storage.subclasses import _restore_attributes as _restore_attributes  # likewise
 from sm_artfima._support.files import load
 from sm_artfima._support.notices import DataWarning, FitWarning
 from sm_artfima._support.version import VERSION as _VERSION

@@ -5,16 +5,19 @@ types and of other such calls. It names no private module and, unless a table ho
 exotic, no class of pandas or NumPy, so their layout may change. That function's name, the kinds
 below and their keys are the file format: to change a key, raise `FORMAT_VERSION` and go on reading
 the older versions.
+
+A user's subclass is one more key of the state. A user's attributes follow in a second call,
+``sm_artfima._restore_attributes``, since they may refer back to the object.
 """
 
+import copy
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sm_artfima._data.dataset import ModelData
-from sm_artfima._storage import data, forecasts, models, plain, workflows
+from sm_artfima._storage import data, forecasts, models, plain, subclasses, workflows
 from sm_artfima._storage.labels import State
 from sm_artfima._support.version import VERSION
-from sm_artfima._workflows.backtest.combination import Combination
 from sm_artfima._workflows.backtest.many import ManyBacktests
 from sm_artfima._workflows.memory import MemoryEstimate
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
@@ -52,9 +55,7 @@ _KINDS = {
         workflows.BacktestResults, workflows.dump_backtest, workflows.restore_backtest
     ),
     "combination": _Kind(
-        Combination,
-        lambda item: {"weights": item.weights, "last_seen": item._last_seen},
-        lambda state: Combination(state["weights"], state["last_seen"]),
+        workflows.Combination, workflows.dump_combination, workflows.restore_combination
     ),
     "many": _Kind(workflows.ManyResults, workflows.dump_many, workflows.restore_many),
     "decomposition": _Kind(
@@ -72,11 +73,35 @@ def kind_of(item: Any) -> str:
     return next(name for name, kind in _KINDS.items() if isinstance(item, kind.cls))
 
 
-def reduce(item: Any) -> tuple[Any, ...]:
-    """Return what ``__reduce__`` returns."""
+def _state_of(item: Any) -> State:
+    """Return the saved form of an object, as one of the package's own class."""
     name = kind_of(item)
     header = {"format_version": FORMAT_VERSION, "written_by": VERSION, "kind": name}
-    return _restore, (plain.encode(header | _KINDS[name].dump(item)),)
+    return plain.encode(header | _KINDS[name].dump(item))
+
+
+def reduce(item: Any) -> tuple[Any, ...]:
+    """Return what ``__reduce__`` returns."""
+    state = _state_of(item)
+    added = subclasses.dump_attributes(subclasses.added_to(item, lambda: _restore(state)))
+    classes = subclasses.dump_classes(item)
+    call = _restore, (state | {"subclasses": classes} if classes else state,)
+    return (*call, added, None, None, subclasses._restore_attributes) if added else call
+
+
+def duplicate(item: Any, memo: dict[int, Any] | None) -> Any:
+    """Copy an object through its saved form; with a ``memo``, deeply. Nothing need be picklable."""
+    state = _state_of(item)
+    rebuilt = _restore(state if memo is None else copy.deepcopy(state, memo))
+    added = subclasses.added_to(item, lambda: rebuilt)
+    classes = {role: type(member) for role, member in subclasses.members(item).items()}
+    found = subclasses.with_classes(rebuilt, classes)
+    if memo is not None:
+        memo[id(item)] = found
+        added = copy.deepcopy(added, memo)
+    for role, attributes in added.items():
+        subclasses.give(subclasses.members(found)[role], attributes)
+    return found
 
 
 def rebuild(name: str, state: State) -> Any:
@@ -92,4 +117,5 @@ def _restore(state: State) -> Any:
             f"{state['format_version']}, and sm_artfima {VERSION} reads formats up "
             f"to {FORMAT_VERSION}. Upgrade sm_artfima to open it."
         )
-    return rebuild(state["kind"], plain.decode(state))
+    item = rebuild(state["kind"], plain.decode(state))
+    return subclasses.restore_classes(item, state.get("subclasses", {}))

@@ -3,9 +3,8 @@
 This is the only place that knows those names. Models and their results never had such pickles.
 """
 
-import sys
 from collections.abc import Mapping
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from sm_artfima._results.report.tables import Table, TextSafeSummary
 from sm_artfima._storage import data, models
 from sm_artfima._storage.format import kind_of, rebuild
 from sm_artfima._storage.labels import State
+from sm_artfima._storage.paths import module_at, publish
+from sm_artfima._support.stored import attributes_of, is_ours, set_attributes
 
 # Public names, by the module that defined them.
 _PUBLIC = {
@@ -51,25 +52,21 @@ _HELD = {FormulaError: "_data.messages", Table: "_models.tables", TextSafeSummar
 def keep_paths_alive(public: Mapping[str, Any]) -> None:
     """Let pickles find each name where format 1 had it."""
     for path, names in _PUBLIC.items():
-        vars(_module(path)).update({name: public[name] for name in names.split()})
+        vars(module_at(path)).update({name: public[name] for name in names.split()})
     for path, names in _RECORDS.items():
-        vars(_module(path)).update({name: type(name, (), {}) for name in names.split()})
+        vars(module_at(path)).update({name: type(name, (), {}) for name in names.split()})
     for cls, path in _HELD.items():
-        setattr(_module(path), cls.__name__, cls)
-        cls.__module__ = _module(path).__name__
-    vars(_module("_data.model_data"))["ModelData"] = SimpleNamespace(from_state=data.restore)
-
-
-def _module(path: str) -> ModuleType:
-    for name in (f"sm_artfima.{path.partition('.')[0]}", f"sm_artfima.{path}"):
-        module = sys.modules.setdefault(name, ModuleType(name))
-    return module
+        publish(cls, path)
+    vars(module_at("_data.model_data"))["ModelData"] = SimpleNamespace(from_state=data.restore)
 
 
 def upgrade(item: Any, old: State) -> None:
     """Give a blank object the contents of its old attributes."""
     kind = kind_of(item)
     vars(item).update(vars(rebuild(kind, _STATES.get(kind, dict)(old))))
+    if not is_ours(type(item)):  # The private attributes may be that release's own.
+        public = {k: v for k, v in attributes_of(item, old).items() if not k.startswith("_")}
+        set_attributes(item, {k: v for k, v in public.items() if k not in vars(item)})
 
 
 def _form(record: Any) -> State:
@@ -106,6 +103,11 @@ def _process(old: State) -> State:
     return orders | {"theta": old["_theta"], "sigma2": old["_sigma2"]}
 
 
+def _priors(old: State) -> State:
+    given = {name: old[name] for name in models.Priors.__dataclass_fields__ if name in old}
+    return models.dump_priors(models.Priors(**given))
+
+
 def _backtest(old: State) -> State:
     scored = {
         origin: vars(each) | {"distribution": _form(each.distribution)}
@@ -123,7 +125,7 @@ def _decomposition(old: State) -> State:
 _STATES: dict[str, Any] = {
     "prediction": _prediction,
     "process": _process,
-    "priors": lambda old: models.dump_priors(models.Priors(**old)),
+    "priors": _priors,
     "backtest": _backtest,
     "decomposition": _decomposition,
     "many": lambda old: old | {"values": old["results"], "by": old["_by"], "time": old["_time"]},

@@ -4,6 +4,7 @@ from typing import Any
 
 from sm_artfima._storage.forms import dump_form, restore_form
 from sm_artfima._storage.labels import State
+from sm_artfima._workflows.backtest.combination import Combination
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.results import BacktestResults
 from sm_artfima._workflows.backtest.scoring import Scored
@@ -50,6 +51,18 @@ def restore_backtest(state: State) -> BacktestResults:
     }
     rest = (state[key] for key in ("failures", "params", "warnings", "needed"))
     return BacktestResults(state["name"], Holdout(**state["holdout"]), scored, *rest)
+
+
+def dump_combination(combination: Combination) -> State:
+    """Write the weights that ``combine`` learnt."""
+    learnt = {"last_seen": combination._last_seen, "with_spread": combination._with_spread}
+    return {"weights": combination.weights, **learnt}
+
+
+def restore_combination(state: State) -> Combination:
+    """Read the weights that ``combine`` learnt."""
+    with_spread = state.get("with_spread", ())
+    return Combination(state["weights"], state["last_seen"], with_spread=with_spread)
 
 
 def dump_many(many: ManyResults) -> State:

@@ -1,6 +1,8 @@
 """The hook by which objects pickle as versioned plain data. ``_storage`` supplies the format."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from types import MemberDescriptorType
 from typing import Any, ClassVar, TypeVar
@@ -9,19 +11,44 @@ _Item = TypeVar("_Item")
 
 UNLOADED = "_unloaded"  # the attribute that keeps what a file held and this process could not load
 
+must_be_whole = ContextVar("must_be_whole", default=False)
+
 
 class Stored:
     """An object whose pickle names no private class or module, so that those are free to move."""
 
     _write: ClassVar[Callable[[Any], tuple[Any, ...]]]
+    _copy: ClassVar[Callable[[Any, dict[int, Any] | None], Any]]
     _upgrade: ClassVar[Callable[[Any, dict[str, Any]], None]]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Stored._write(self)
 
+    def __copy__(self: _Item) -> _Item:
+        return Stored._copy(self, None)
+
+    def __deepcopy__(self: _Item, memo: dict[int, Any]) -> _Item:
+        return Stored._copy(self, memo)
+
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """Take over the attributes that a pickle in format 1 holds."""
-        Stored._upgrade(self, attributes)
+        """Take attributes from a subclass's own method or, if blank, from a pickle in format 1."""
+        if vars(self):
+            set_attributes(self, attributes)
+        else:
+            Stored._upgrade(self, attributes)
+
+
+@contextmanager
+def whole() -> Iterator[None]:
+    """Within this, a subclass or an attribute that cannot be pickled or loaded is an error.
+
+    Elsewhere it is a warning. A worker that went on without it would give other numbers.
+    """
+    outer = must_be_whole.set(True)
+    try:
+        yield
+    finally:
+        must_be_whole.reset(outer)
 
 
 def is_ours(cls: type) -> bool:
@@ -29,16 +56,17 @@ def is_ours(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "sm_artfima"
 
 
-def attributes_of(item: object) -> dict[str, Any]:
+def attributes_of(item: object, state: dict[str, Any] | None = None) -> dict[str, Any]:
     """Return an object's attributes, those in ``__slots__`` included, without its cached values.
 
-    An instance of one of the package's own classes gives only its public attributes.
+    An instance of one of the package's own classes gives only its public attributes. A ``state``
+    from the object's ``__getstate__`` is read in place of its attributes.
     """
     cls = type(item)
-    found = dict(vars(item))
+    found = dict(vars(item) if state is None else state)
     for base in cls.__mro__:
         for name, member in vars(base).items():
-            if isinstance(member, MemberDescriptorType) and hasattr(item, name):
+            if state is None and isinstance(member, MemberDescriptorType) and hasattr(item, name):
                 found[name] = getattr(item, name)
             elif isinstance(member, cached_property):
                 found.pop(name, None)

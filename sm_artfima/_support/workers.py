@@ -7,15 +7,13 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from tqdm.auto import tqdm
-
+from sm_artfima._support.progress import progress_of
 from sm_artfima._support.threads import thread_count
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 QUIET_SECONDS = 2.0  # how long a fit runs before it shows a bar unasked
-_COUNT, _SHARE = "{desc}: step {n} [{elapsed}]", "{l_bar}{bar}| [{elapsed}]"
 
 
 class Workers:
@@ -24,15 +22,8 @@ class Workers:
     def __init__(self, n_jobs: int | None = 1, progress: bool | None = False) -> None:
         self.n_threads = thread_count(n_jobs)
         self._pool = ThreadPoolExecutor(self.n_threads)
-        self._stopped, self._asked = threading.Event(), bool(progress)
-        self.bar = tqdm(
-            desc="Starting",
-            bar_format=_COUNT,
-            miniters=0,
-            leave=self._asked,
-            disable=progress is not None and not progress,
-            delay=QUIET_SECONDS if progress is None else 0,
-        )
+        self._stopped = threading.Event()
+        self.bar = progress_of(progress, QUIET_SECONDS)
 
     def __enter__(self) -> "Workers":
         return self
@@ -44,11 +35,7 @@ class Workers:
 
     def stage(self, name: str, steps: int | None = None) -> None:
         """Say what the work is now, and how many steps it takes if that is known."""
-        bar = self.bar
-        bar.total, bar.n, bar.last_print_n = steps, 0, 0
-        bar.desc, bar.bar_format = name, _SHARE if steps else _COUNT
-        if self._asked:
-            bar.refresh()
+        self.bar.stage(name, steps)
 
     def poll(self) -> None:
         """Keep the bar alive during a long item, and end that item if the fit has been stopped."""

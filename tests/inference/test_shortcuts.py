@@ -3,6 +3,7 @@
 import _thread
 import runpy
 import signal
+import sys
 import threading
 from pathlib import Path
 
@@ -83,6 +84,7 @@ def test_the_search_finds_modes_where_roots_are_traded_for_memory(case):
     ("progress", "quiet", "shown"), [(True, 9, 1), (None, 9, 0), (False, 0, 0)]
 )
 def test_progress_shows_when_asked(capsys, monkeypatch, progress, quiet, shown):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(workers, "QUIET_SECONDS", quiet)
     ARMA(np.random.default_rng(0).standard_normal(50)).fit(progress=progress)
     assert ("Searching" in capsys.readouterr().err) == shown
@@ -92,10 +94,18 @@ def test_progress_shows_when_asked(capsys, monkeypatch, progress, quiet, shown):
 def test_a_long_fit_shows_progress_and_answers_ctrl_c(request, capsys, monkeypatch, n_jobs):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(workers, "QUIET_SECONDS", 0.1)
     monkeypatch.setattr(exact, "SHORT_SERIES", np.inf)  # Left alone, this would take an hour.
     model, before = seasonal(100_000, order=(3, 3)), threading.active_count()
-    threading.Timer(1.5, _thread.interrupt_main).start()
+    timers, poll = iter([threading.Timer(1.0, _thread.interrupt_main)]), workers.Workers.poll
+
+    def start_the_timer_once_the_search_is_under_way(self):
+        for timer in timers:
+            timer.start()
+        poll(self)
+
+    monkeypatch.setattr(workers.Workers, "poll", start_the_timer_once_the_search_is_under_way)
     with pytest.raises(KeyboardInterrupt):
         model.fit(n_jobs=n_jobs)
     assert "Searching" in capsys.readouterr().err

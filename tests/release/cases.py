@@ -675,9 +675,28 @@ def plain(value):
 
 CONSTRUCTORS = (
     *("ARFIMA", "ARMA", "ARTFIMA", "ARTFIMAProcess", "Priors", "SeasonalAdjustment"),
-    *("MemoryEstimate", "OrderSelection"),
+    *("MemoryEstimate", "OrderSelection", "Prediction", "PosteriorPrediction"),
+    *("Combination", "ManyBacktests"),
 )
 OPERATORS = ("__getitem__",)
+
+
+def instances():
+    """One new object of each class. A loaded one could keep an attribute that new ones lack."""
+    data, adjustment = simulated(), sa.SeasonalAdjustment(4, None)
+    parts = adjustment.fit(data)
+    model = sa.ARMA(parts.remainder.y)
+    fit, posterior = model.fit(), model.fit_mcmc(**SHORT, **QUIET)
+    run = sa.backtest(model, 2, 1, "mle", **QUIET)
+    many = sa.fit_many(sa.ARMA, "y ~ 1", data.reset_index(drop=True), "g", **QUIET)
+    made = [
+        *(model, sa.ARFIMA(data.y), sa.ARTFIMA(data.y), fit, posterior, fit.process, sa.Priors()),
+        *(fit.get_forecast(), posterior.get_forecast(), parts.get_forecast(posterior)),
+        *(adjustment, parts, sa.gph(data.y), sa.FitWarning(), sa.DataWarning()),
+        *(run, sa.combine({"one": run, "other": run}), many, many.backtest(2, 1, **QUIET)),
+        sa.select_order(model, 0, 0, "aic", **QUIET),
+    ]
+    return {type(item).__name__: item for item in made}
 
 
 def is_own(cls):
@@ -685,7 +704,7 @@ def is_own(cls):
 
 
 def source_of_methods(cls):
-    """A public class names the package as its module, so only its functions lead to its file."""
+    """In the first releases, only a public class's functions lead to its file."""
     written = [f for f in vars(cls).values() if inspect.isfunction(f)]
     written = [f for f in written if "sm_artfima" in inspect.unwrap(f).__code__.co_filename]
     return "\n".join(textwrap.dedent(inspect.getsource(f)) for f in written)

@@ -24,21 +24,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture(scope="module")
 def instances():
-    """One new object of each class. A loaded one could keep an attribute that new ones lack."""
-    data, adjustment = cases.simulated(), sa.SeasonalAdjustment(4, None)
-    parts = adjustment.fit(data)
-    model = sa.ARMA(parts.remainder.y)
-    fit, posterior = model.fit(), model.fit_mcmc(**cases.SHORT, **cases.QUIET)
-    run = sa.backtest(model, 2, 1, "mle", **cases.QUIET)
-    many = sa.fit_many(sa.ARMA, "y ~ 1", data.reset_index(drop=True), "g", **cases.QUIET)
-    made = [
-        *(model, sa.ARFIMA(data.y), sa.ARTFIMA(data.y), fit, posterior, fit.process, sa.Priors()),
-        *(fit.get_forecast(), posterior.get_forecast(), parts.get_forecast(posterior)),
-        *(adjustment, parts, sa.gph(data.y), sa.FitWarning(), sa.DataWarning()),
-        *(run, sa.combine({"one": run, "other": run}), many, many.backtest(2, 1, **cases.QUIET)),
-        sa.select_order(model, 0, 0, "aic", **cases.QUIET),
-    ]
-    return {type(item).__name__: item for item in made}
+    return cases.instances()
 
 
 def breaks(old, new):

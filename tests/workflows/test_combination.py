@@ -1,11 +1,15 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from release import cases
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from sm_artfima import ARMA, backtest, combine
+from sm_artfima import ARMA, Combination, DataWarning, Prediction, backtest, combine, load
 
 NOISE = np.random.default_rng(0).standard_normal(2400)
 
@@ -100,3 +104,107 @@ def test_a_running_total_is_not_averaged_with_single_steps(learnt, daily):
     weights = learnt.weights[:3]
     expected = sum(weights[name].values * each.predicted_mean for name, each in totals.items())
     assert_allclose(combined.predicted_mean, expected)
+
+
+def test_a_total_that_was_saved_unmarked_is_pointed_out(learnt):
+    old = load(cases.HERE / "format-2" / "prediction-total.pkl")
+    single = np.zeros(3), np.ones(3)
+    with pytest.warns(DataWarning, match="Set .cumulative"):
+        learnt.apply({"near": old, "far": single})
+    old.cumulative = True
+    with pytest.raises(ValueError, match="running totals"):
+        learnt.apply({"near": old, "far": single})
+    theirs = Prediction(*single, cumulative=True)
+    assert learnt.apply({"near": old, "far": theirs}).cumulative
+
+
+DAYS = pd.date_range("2020-05-01", periods=3)
+MEAN, SD = pd.Series([1.0, 2.0, 3.0], DAYS), pd.Series([1.0, 2.0, 0.5], DAYS)
+OURS = Prediction([10.0, 20.0, 30.0], [4.0, 4.0, 9.0], DAYS, "load")
+QUANTILES = pd.DataFrame({q: stats.norm.ppf(q, MEAN, SD) for q in (0.1, 0.5, 0.9)}, DAYS)
+DRAWS = np.random.default_rng(0).normal(MEAN, SD, (500, 3)).T
+LEVELS = stats.norm.cdf([-1.2, 0, 2])
+NORMAL = MEAN, stats.norm.ppf(LEVELS[:, None], MEAN, SD).T
+POINT = MEAN, np.tile(MEAN, (3, 1)).T
+EMPIRICAL = DRAWS.mean(axis=1), np.quantile(DRAWS, LEVELS, axis=1).T
+BY_HAND = Combination(pd.DataFrame({"ours": [0.25], "theirs": [0.75]}, [1]), pd.Index([0]))
+FORMS = {
+    "series": (MEAN, POINT),
+    "renumbered": (MEAN.reset_index(drop=True), POINT),
+    "array": (MEAN.to_numpy(), POINT),
+    "list": (list(MEAN), POINT),
+    "column": (MEAN.to_frame(), POINT),
+    "mean and sd": ({"mean": MEAN, "sd": SD.to_numpy()}, NORMAL),
+    "pair": ((MEAN, SD), NORMAL),
+    "summary frame": (Prediction(MEAN, SD**2).summary_frame(), NORMAL),
+    "quantile frame": (QUANTILES, NORMAL),
+    "sktime's quantiles": (pd.concat({"y": QUANTILES}, axis=1), NORMAL),
+    "levels": ({0.9: QUANTILES[0.9], 0.1: QUANTILES[0.1]}, NORMAL),
+    "quantiles and mean": ({"quantiles": QUANTILES, "mean": MEAN + 1}, (MEAN + 1, NORMAL[1])),
+    "samples": (DRAWS, EMPIRICAL),
+    "named samples": ({"samples": np.sort(DRAWS)}, EMPIRICAL),
+    "simulated array": (DRAWS[:, None], EMPIRICAL),
+    "simulated frame": (pd.concat({"y": pd.DataFrame(DRAWS, DAYS)}, axis=1), EMPIRICAL),
+    "paths": (pd.DataFrame(DRAWS.T, pd.RangeIndex(500, name="path"), DAYS), EMPIRICAL),
+}
+
+
+@pytest.mark.parametrize(("theirs", "expected"), FORMS.values(), ids=FORMS)
+def test_each_form_of_outside_forecast_is_averaged(theirs, expected):
+    found = BY_HAND.apply({"theirs": theirs, "ours": OURS})
+    assert found.row_labels.equals(DAYS) and list(found.conf_int()) == ["lower load", "upper load"]
+    assert_allclose(found.predicted_mean, 0.25 * OURS.predicted_mean + 0.75 * expected[0])
+    assert_allclose(found.quantile(LEVELS), 0.25 * OURS.quantile(LEVELS) + 0.75 * expected[1])
+
+
+def test_statsmodels_forecasts_give_their_own_intervals(daily):
+    ours, x = ARMA(daily.y).fit().get_forecast(3), np.ones((len(daily), 1))
+    dated, plain = (
+        SARIMAX(y).smooth([0.5, 2.0]).get_forecast(3) for y in (daily.y, daily.y.values)
+    )
+    regression = OLS(daily.y.to_numpy(), x).fit().get_prediction(x[:3])
+    half = stats.norm.ppf(0.975) * regression.se_obs
+    for theirs, interval in (
+        (dated, dated.conf_int().to_numpy()),
+        (plain, plain.conf_int()),
+        (regression, regression.predicted_mean[:, None] + np.outer(half, [-1, 1])),
+    ):
+        found = BY_HAND.apply({"ours": ours, "theirs": theirs}).conf_int()
+        assert_allclose(found, 0.25 * ours.conf_int() + 0.75 * interval)
+    early = SARIMAX(daily.y[:-1]).smooth([0.5, 2.0]).get_forecast(3)
+    with pytest.raises(ValueError, match="different rows"):
+        BY_HAND.apply({"ours": ours, "theirs": early})
+
+
+def test_points_alone_claim_no_spread():
+    found = BY_HAND.apply({"ours": [5, 6, 7], "theirs": MEAN})
+    assert_allclose(found.predicted_mean, [2, 3, 4])
+    assert found.row_labels.equals(DAYS) and found.conf_int().isna().all(axis=None)
+
+
+def test_points_in_place_of_a_distribution_are_pointed_out(learnt):
+    with pytest.warns(DataWarning, match="'far' were learnt for distributions"):
+        learnt.apply({"near": OURS, "far": MEAN})
+
+
+@pytest.mark.parametrize(
+    ("theirs", "message"),
+    [
+        (MEAN[:2], "'ours' has 3, 'theirs' has 2"),
+        (DRAWS.T, "'ours' has 3, 'theirs' has 500"),
+        (MEAN.shift(1, "D"), "'ours' has 2020-05-01 where 'theirs' has 2020-05-02"),
+        (QUANTILES[::-1], "where 'theirs' has 2020-05-03"),
+        (MEAN.tz_localize("UTC"), "different rows"),
+        ({"mean": MEAN, "sd": SD.shift(1, "D")}, "'theirs': .* where 'sd' has 2020-05-02"),
+        ({"mean": MEAN, "sd": 0 * SD}, "'theirs': sd must be positive"),
+        (MEAN.where(MEAN != 2), "'theirs': mean is missing or not finite at step 2"),
+        (QUANTILES.to_numpy(), "no levels"),
+        (QUANTILES.rename(columns=lambda q: 100 * q), "between 0 and 1"),
+        (OURS.conf_int(), "not quantile levels"),
+        ({"median": MEAN}, "'median' is no part"),
+        (None, "NoneType is no forecast"),
+    ],
+)
+def test_an_outside_forecast_that_does_not_fit_is_refused(theirs, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        BY_HAND.apply({"ours": OURS, "theirs": theirs})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from scipy import optimize
 
 from sm_artfima._forecast import averaged
 from sm_artfima._forecast.averaged import Averaged
-from sm_artfima._results.predictions import Prediction, distribution_of, name_of
+from sm_artfima._forecast.empirical import Points
+from sm_artfima._results.predictions import Prediction, name_of
+from sm_artfima._support.notices import Notice
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, show
 from sm_artfima._workflows.backtest import losses
 from sm_artfima._workflows.backtest.holdout import Holdout
+from sm_artfima._workflows.backtest.live import Live, read_forecasts
 from sm_artfima._workflows.backtest.results import BacktestResults, common_forecasts
 from sm_artfima._workflows.backtest.scoring import Scored, score
 
@@ -53,10 +56,15 @@ def combine(backtests: Mapping[Any, BacktestResults]) -> Combination:
     horizons = pd.RangeIndex(1, holdout.horizon + 1, name="horizon")
     weights = [_best_weights(errors, np.log(steps / h) / _NEAR) for h in horizons]
     names = pd.Index(list(backtests), tupleize_cols=False)
-    return Combination(pd.DataFrame(weights, horizons, names), holdout.targets[-1:])
+    first = zip(names, next(iter(forecasts.values())), strict=True)
+    return Combination(
+        pd.DataFrame(weights, horizons, names),
+        holdout.targets[-1:],
+        with_spread=[name for name, each in first if not isinstance(each.distribution, Points)],
+    )
 
 
-def _quantiles(forecast: Scored, levels: Array) -> Array:
+def _quantiles(forecast: Scored | Live, levels: Array) -> Array:
     """Return a forecast's quantiles; those of a point are the point."""
     found = forecast.distribution.quantiles(levels)
     return np.where(np.isnan(found), forecast.mean[:, None], found)
@@ -88,14 +96,25 @@ def _best_weights(errors: Array, distances: Array) -> Array:
 class Combination(Stored):
     """What `combine` learnt.
 
-    Attributes
+    Parameters
     ----------
     weights : DataFrame
         One row for each horizon, and one column for each forecaster.
+    last_seen : Index
+        The label of the last row that the weights were learnt on.
+    with_spread : list, optional
+        The forecasters whose weights were learnt for distributions, not for point forecasts.
+
+    Attributes
+    ----------
+    weights : DataFrame
+        As above.
     """
 
-    def __init__(self, weights: pd.DataFrame, last_seen: pd.Index) -> None:
-        self.weights, self._last_seen = weights, last_seen
+    def __init__(
+        self, weights: pd.DataFrame, last_seen: pd.Index, *, with_spread: Collection[Any] = ()
+    ) -> None:
+        self.weights, self._last_seen, self._with_spread = weights, last_seen, list(with_spread)
 
     def __repr__(self) -> str:
         return f"Weights learnt up to {show(self._last_seen[0])}\n{self.weights.round(3)}"
@@ -106,20 +125,27 @@ class Combination(Stored):
         Parameters
         ----------
         forecasts : dict
-            By the names in `weights`, what each ``get_forecast`` gave, or each one's backtest.
+            By the names in `weights`, each one's backtest, or its forecast of the same steps:
+
+            - what ``get_forecast`` returns, here or in statsmodels;
+            - point forecasts, as an array or a Series;
+            - a DataFrame with a column for each quantile level, or with ``mean`` and ``mean_se``;
+            - samples, with a row for each step, or a posterior prediction's ``samples``;
+            - a dict of the arguments of `BacktestResults.score_forecasts`, for one origin.
+
+            Labels must agree wherever there are any. Running totals combine only with each other.
 
         Returns
         -------
         Prediction or BacktestResults
+            A prediction from point forecasts alone has a mean, and NaN for its spread.
         """
         names = list(self.weights.columns)
         if not isinstance(forecasts, Mapping) or set(forecasts) != set(names):
             raise ValueError(f"apply needs a dict with the names {listing(names)}.")
         given = [forecasts[name] for name in names]
-        if all(isinstance(each, Prediction) for each in given):
-            return self._of_predictions(given)
         if not any(isinstance(each, BacktestResults) for each in given):
-            raise TypeError("apply needs whole distributions: use get_forecast, not forecast.")
+            return self._of_forecasts(dict(zip(names, given, strict=True)))
         holdout, common = common_forecasts(given)
         self._require_later(holdout)
         scored = {}
@@ -134,21 +160,25 @@ class Combination(Stored):
         rows = np.minimum(np.arange(len(means[0])), len(self.weights) - 1)
         return Averaged.of(quantiles, means, self.weights.to_numpy()[rows])
 
-    def _of_predictions(self, given: list[Prediction]) -> Prediction:
-        means = [np.asarray(each.predicted_mean) for each in given]
-        labels = [each.row_labels for each in given if each.row_labels is not None]
-        if len({*map(len, means)}) > 1 or not all(each.equals(labels[0]) for each in labels):
-            raise ValueError("The forecasts are of different rows. Make them from the same origin.")
-        quantiles = [distribution_of(each).quantiles(averaged.LEVELS) for each in given]
-        index = labels[0] if labels else None
-        totals = {each.cumulative for each in given} - {None}
-        if len(totals) > 1 and len(means[0]) > 1:
-            raise ValueError(
-                "Some forecasts are running totals and some are single steps. Make them all with "
-                "the same cumulative=."
+    def _of_forecasts(self, given: dict[Any, Any]) -> Prediction:
+        forecasts, labels = read_forecasts(given)
+        cumulative = _are_totals(forecasts)
+        points = [name for name, each in forecasts.items() if isinstance(each.distribution, Points)]
+        if narrowed := [name for name in points if name in self._with_spread]:
+            text = (
+                f"The weights of {listing(narrowed)} were learnt for distributions, so with point "
+                "forecasts the combined intervals are too narrow. Use get_forecast, not forecast, "
+                "or give the form that was backtested."
             )
-        combined = self._averaged(quantiles, means)
-        return Prediction([combined], index, name_of(given[0]), cumulative=True in totals)
+            Notice("points-for-distributions", text).warn()
+        combined = self._averaged(
+            [_quantiles(each, averaged.LEVELS) for each in forecasts.values()],
+            [each.mean for each in forecasts.values()],
+        )
+        name = next((name_of(each) for each in given.values() if isinstance(each, Prediction)), "y")
+        if len(points) == len(forecasts):
+            return Prediction(combined.means, np.nan, labels, name, cumulative=cumulative)
+        return Prediction([combined], labels, name, cumulative=cumulative)
 
     def _require_later(self, holdout: Holdout) -> None:
         seen, first = self._last_seen[0], holdout.targets[0]
@@ -162,3 +192,26 @@ class Combination(Stored):
                 f"from {show(first)}, so they could flatter the combination. Learn the weights "
                 "from backtests of earlier rows, with the same kind of index."
             )
+
+
+def _are_totals(forecasts: Mapping[Any, Live]) -> bool:
+    """Return whether forecasts are running totals, and refuse a mix of those and single steps."""
+    totals, steps, unknown = (
+        [name for name, each in forecasts.items() if each.cumulative == kind]
+        for kind in (True, False, None)
+    )
+    if all(len(each.mean) == 1 for each in forecasts.values()):  # The first total is a single step.
+        return not steps and bool(totals)
+    if totals and steps:
+        raise ValueError(
+            f"The forecasts mix running totals ({listing(totals)}) and single steps "
+            f"({listing(steps)}). Make them all with the same cumulative=. For another "
+            "forecaster's totals, pass Prediction(mean, variance, cumulative=True)."
+        )
+    if unknown:
+        text = (
+            f"The release that saved {listing(unknown)} did not record whether forecasts are "
+            "running totals. Set .cumulative to True or False on each, so that it can be checked."
+        )
+        Notice("totals-unknown", text).warn()
+    return bool(totals)

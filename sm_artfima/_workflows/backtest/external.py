@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,7 @@ def score_external(
     holdout: Holdout, mean: Any, sd: Any, samples: Any, quantiles: Any
 ) -> tuple[dict[int, Scored], dict[int, str]]:
     """Return the scores of the origins whose forecasts are finite, and the others' faults."""
-    points = None if mean is None else _table(holdout, mean, "mean")
-    values, law = _form(holdout, points, sd, samples, quantiles)
+    values, points, law = distribution_from(partial(_table, holdout), mean, sd, samples, quantiles)
     scored, failures = {}, {}
     for origin in range(holdout.n_origins):
         steps = holdout.steps(origin)
@@ -36,26 +36,44 @@ def score_external(
     return scored, failures
 
 
-def _form(
-    holdout: Holdout, points: Array | None, sd: Any, samples: Any, quantiles: Any
-) -> tuple[Array, Callable[[Array], Distribution]]:
-    """Return an array (origin, step, value), and what makes a distribution of one origin's."""
+def distribution_from(
+    table: Callable[[Any, str, int], Array],
+    mean: Any = None,
+    sd: Any = None,
+    samples: Any = None,
+    quantiles: Any = None,
+) -> tuple[Array, Array | None, Callable[[Array], Distribution]]:
+    """Read a forecast that is given in one of the forms of ``score_forecasts``.
+
+    ``table(values, name, ndim)`` checks one argument, which has ``ndim`` axes at each origin.
+
+    Returns
+    -------
+    values : ndarray
+        Its last two axes are the step, and the numbers that give that step's distribution.
+    points : ndarray or None
+        The point forecasts, if they were given.
+    law : callable
+        It makes a distribution from the transpose of one origin's values.
+    """
     if sum(form is not None for form in (sd, samples, quantiles)) > 1:
         raise ValueError("Give only one of sd, samples and quantiles.")
+    points = None if mean is None else table(mean, "mean", 1)
     if samples is not None:
-        return _table(holdout, samples, "samples", ndim=3), Samples
+        return table(samples, "samples", 2), points, Samples
     if quantiles is not None:
         levels = _levels(quantiles)
-        tables = [_table(holdout, quantiles[level], f"quantiles[{level}]") for level in levels]
-        return np.stack(tables, axis=-1), lambda own: Quantiles(np.array(levels, float), own)
+        tables = [table(quantiles[level], f"quantiles[{level}]", 1) for level in levels]
+        return np.stack(tables, axis=-1), points, partial(Quantiles, np.array(levels, float))
     if points is None:
         raise ValueError("Give the forecasts as mean, mean and sd, samples or quantiles.")
     if sd is None:
-        return points[..., None], lambda own: Points(own[0])
-    sd = _table(holdout, sd, "sd")
-    if any((sd[i, : holdout.steps(i)] <= 0).any() for i in range(holdout.n_origins)):
-        raise ValueError("sd must be positive. For point forecasts, give mean alone.")
-    return np.stack([points, sd], axis=-1), lambda own: Normals(own[:1], own[1:] ** 2)
+        return points[..., None], points, lambda own: Points(own[0])
+    return np.stack([points, table(sd, "sd", 1)], axis=-1), points, _normal
+
+
+def _normal(mean_and_sd: Array) -> Normals:
+    return Normals(mean_and_sd[:1], mean_and_sd[1:] ** 2)
 
 
 def _levels(quantiles: Any) -> list[float]:
@@ -66,7 +84,7 @@ def _levels(quantiles: Any) -> list[float]:
     return sorted(quantiles)
 
 
-def _table(holdout: Holdout, values: Any, name: str, ndim: int = 2) -> Array:
+def _table(holdout: Holdout, values: Any, name: str, ndim: int) -> Array:
     """Return a copy of ``values`` with one row for each origin and one column for each step."""
     count, horizon = holdout.n_origins, holdout.horizon
     if isinstance(values, pd.DataFrame | pd.Series):
@@ -77,9 +95,13 @@ def _table(holdout: Holdout, values: Any, name: str, ndim: int = 2) -> Array:
     table = np.array(values, dtype=float)
     if horizon == 1 and table.shape == (count,):
         table = table[:, None]
-    if table.ndim != ndim or table.shape[:2] != (count, horizon) or not table.size:
-        wanted = f"{count} origins, {horizon} steps" + ", samples" * (ndim == 3)
+    if table.ndim != ndim + 1 or table.shape[:2] != (count, horizon) or not table.size:
+        wanted = f"{count} origins, {horizon} steps"
+        if ndim == 2:
+            wanted += ", samples"
         raise ValueError(f"{name} must have shape ({wanted}), not {table.shape}.")
+    if name == "sd" and any((table[i, : holdout.steps(i)] <= 0).any() for i in range(count)):
+        raise ValueError("sd must be positive. For point forecasts, give mean alone.")
     return table
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 import cloudpickle
 import joblib
 from joblib.parallel import get_active_backend
-from tqdm.auto import tqdm
 
 from sm_artfima._support.arguments import generator
+from sm_artfima._support.progress import progress_of
+from sm_artfima._support.stored import whole
 from sm_artfima._support.threads import checked_jobs, one_thread, serial_blas
 from sm_artfima._support.typing import Seed
 from sm_artfima._workflows.parallel.outcomes import Outcome, Task, attempt, isolated
@@ -39,14 +40,17 @@ class _Job:
     def __reduce__(self) -> tuple[Any, ...]:
         # The task is unpickled as it runs. If that fails on arrival, a Dask worker shuts down.
         try:
-            task = partial(_unpickle_and_run, cloudpickle.dumps(self.task))
+            with whole():
+                task = partial(_unpickle_and_run, cloudpickle.dumps(self.task))
         except Exception as error:
             task = partial(_fail, f"It cannot be sent to a worker ({error}). Use n_jobs=1.")
         return _Job, (self.number, task)
 
 
 def _unpickle_and_run(task: bytes) -> Any:
-    return cloudpickle.loads(task)()
+    with whole():
+        run = cloudpickle.loads(task)
+    return run()
 
 
 def _fail(reason: str) -> None:
@@ -123,17 +127,15 @@ def run_tasks(
 ) -> list[Outcome]:
     """Run ``tasks`` on joblib's active backend, and return their outcomes in order.
 
-    With ``progress=None`` a bar appears once the run has taken a few seconds.
+    With ``progress=None`` a terminal or a notebook shows a bar after a few seconds.
     """
     workers = worker_count(n_jobs)
     if len(tasks) == 1 and not _backend_was_chosen():
         workers = 1
     outcomes = [Outcome() for _ in tasks]
-    hidden = not tasks or (progress is not None and not progress)
-    delay = _QUIET_SECONDS if progress is None else 0
-    bar = tqdm(total=len(tasks), unit=unit, disable=hidden, delay=delay, smoothing=0)
+    bar = progress_of(progress if tasks else False, _QUIET_SECONDS, len(tasks), unit)
     # Tasks may run on this process's threads, and only the caller's can be sure to limit OpenBLAS.
-    with bar, serial_blas():
+    with closing(bar), serial_blas():
         for number, outcome in _survive([_Job(*pair) for pair in enumerate(tasks)], workers):
             outcomes[number] = outcome
             bar.update()

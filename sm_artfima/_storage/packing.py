@@ -1,0 +1,114 @@
+"""A user's classes and values, each packed on its own, so that one that fails spoils no other.
+
+Plain pickle refuses a class or function that is defined in a function, and cannot open a file at
+all if a module that it names is missing. So each is a byte string of cloudpickle's within the file.
+"""
+
+import io
+import pickle
+import sys
+import uuid
+from contextlib import suppress
+from contextvars import ContextVar
+from operator import attrgetter
+from typing import Any
+from weakref import WeakKeyDictionary, WeakValueDictionary
+
+import cloudpickle
+
+from sm_artfima._storage.labels import State
+from sm_artfima._support.stored import Stored
+
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+
+# A class that returns to its own process, as from a worker, is recognised by its token. Loading its
+# bytecode there would overwrite its methods with copies that no longer see the script's variables.
+_tokens: WeakKeyDictionary[type, str] = WeakKeyDictionary()
+_defined_here: WeakValueDictionary[str, type] = WeakValueDictionary()
+_within_a_class = ContextVar("within_a_class", default=False)
+
+
+def pack_class(cls: type) -> State:
+    """Write a class by its name and, unless it can be imported, its bytecode."""
+    saved: State = {"module": cls.__module__, "name": cls.__qualname__}
+    if _within_a_class.get():  # A class may refer to its own instances. cloudpickle allows that.
+        return saved | {"class": cls}
+    if cls not in _tokens:
+        _defined_here[_tokens.setdefault(cls, uuid.uuid4().hex)] = cls
+    saved["token"], outer = _tokens[cls], _within_a_class.set(True)
+    try:
+        return saved | {"bytes": cloudpickle.dumps(cls, protocol=4), "python": _PYTHON}
+    except Exception as error:  # What the class refers to can fail to pickle in any way it likes.
+        return saved | {"reason": f"its code could not be saved: {error}"}
+    finally:
+        _within_a_class.reset(outer)
+
+
+def unpack_class(saved: State) -> Any:
+    """Read a class. As in pickle, one that the running script defines is found by its name."""
+    if "class" in saved:
+        return saved["class"]
+    if (cls := _defined_here.get(saved["token"])) is not None:
+        return cls
+    if saved["module"] == "__main__":
+        with suppress(AttributeError):
+            return attrgetter(saved["name"])(sys.modules["__main__"])
+    if "reason" in saved:
+        raise ValueError(saved["reason"])
+    cls = pickle.loads(_checked_bytes(saved))
+    _tokens.setdefault(cls, saved["token"])
+    return cls
+
+
+def pack(value: Any) -> State:
+    """Write any value. The package's objects within it are left to the file's own pickler."""
+    stream = io.BytesIO()
+    packer = _Packer(stream)
+    packer.dump(value)
+    return {"bytes": stream.getvalue(), "python": _PYTHON, "held": packer.held}
+
+
+def unpack(saved: State) -> Any:
+    """Read a value that `pack` wrote."""
+    return _Unpacker(saved).load()
+
+
+def _checked_bytes(saved: State) -> bytes:
+    # Another version's bytecode can crash the interpreter instead of raising.
+    if saved["python"] != _PYTHON and b"CodeType" in saved["bytes"]:
+        raise ValueError(f"its code was saved by Python {saved['python']}, and this is {_PYTHON}")
+    return saved["bytes"]
+
+
+class _Packer(cloudpickle.CloudPickler):
+    """Sets aside, in ``held``, the package's objects and the classes that cannot be imported."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream, protocol=4)
+        self.held: list[Any] = []
+        self._places: dict[int, int] = {}
+
+    def persistent_id(self, item: Any) -> int | None:
+        """Return the place of an item in ``held``, or None to pickle it here."""
+        is_local_class = isinstance(item, type) and (
+            item.__module__ == "__main__" or "<locals>" in item.__qualname__
+        )
+        if not is_local_class and not isinstance(item, Stored):
+            return None
+        if id(item) not in self._places:
+            self._places[id(item)] = len(self.held)
+            self.held.append(pack_class(item) if is_local_class else item)
+        return self._places[id(item)]
+
+
+class _Unpacker(pickle.Unpickler):
+    """Puts back what `_Packer` set aside."""
+
+    def __init__(self, saved: State) -> None:
+        super().__init__(io.BytesIO(_checked_bytes(saved)))
+        self._held = saved["held"]
+
+    def persistent_load(self, place: int) -> Any:
+        """Return the item at this place in ``held``."""
+        item = self._held[place]
+        return item if isinstance(item, Stored) else unpack_class(item)

@@ -1,0 +1,96 @@
+"""Progress of a long run: a bar in a terminal or a notebook, and at most a few lines in a log."""
+
+import os
+import sys
+import threading
+from typing import Any
+
+from tqdm.auto import tqdm
+
+_NOTEBOOKS = ("ipykernel", "marimo", "pyodide_kernel")  # the packages of their stderr streams
+_COUNT, _SHARE = "{desc}: step {n} [{elapsed}]", "{l_bar}{bar}| [{elapsed}]"
+_LINES = 4  # written to a log in the course of a run of tasks
+
+
+class Progress:
+    """The calls by which a run reports its progress. This base class shows nothing."""
+
+    def stage(self, name: str, steps: int | None = None) -> None:
+        """Say what the work is now, and how many steps it takes if that is known."""
+
+    def update(self, steps: int = 1) -> None:
+        """Count finished steps. Any thread may call it."""
+
+    def close(self) -> None:
+        """End the display."""
+
+
+def progress_of(
+    progress: bool | None, delay: float, tasks: int | None = None, unit: str = "step"
+) -> Progress:
+    """Return the display for a user's ``progress=``: of a number of ``tasks``, or else of stages.
+
+    With ``progress=None``, a bar appears after ``delay`` seconds, and a log gets nothing.
+    """
+    if _is_turned_off() or sys.stderr is None or (progress is not None and not progress):
+        return Progress()
+    if not _can_redraw(sys.stderr):
+        return _Lines(tasks, unit) if progress else Progress()
+    if tasks is not None:
+        return _Bar(bool(progress), delay, total=tasks, unit=unit, smoothing=0)
+    stages = {"desc": "Starting", "bar_format": _COUNT, "miniters": 0, "leave": bool(progress)}
+    return _Bar(bool(progress), delay, **stages)
+
+
+def _is_turned_off() -> bool:
+    """Read TQDM_DISABLE, which tqdm ignores before 4.66 and reads only on import after that."""
+    return os.environ.get("TQDM_DISABLE", "").strip().lower() not in ("", "0", "false", "no", "off")
+
+
+def _can_redraw(stream: Any) -> bool:
+    if type(stream).__module__.partition(".")[0] in _NOTEBOOKS:
+        return True
+    return hasattr(stream, "isatty") and not getattr(stream, "closed", False) and stream.isatty()
+
+
+class _Bar(Progress):
+    """A bar that redraws itself."""
+
+    def __init__(self, is_asked: bool, delay: float, **options: Any) -> None:
+        self._is_asked = is_asked
+        self._bar = tqdm(disable=False, delay=0 if is_asked else delay, **options)
+
+    def stage(self, name: str, steps: int | None = None) -> None:
+        bar = self._bar
+        bar.total, bar.n, bar.last_print_n = steps, 0, 0
+        bar.desc, bar.bar_format = name, _SHARE if steps else _COUNT
+        if self._is_asked:
+            bar.refresh()
+
+    def update(self, steps: int = 1) -> None:
+        self._bar.update(steps)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+class _Lines(Progress):
+    """A plain line when each stage first begins, or when each quarter of the tasks is done."""
+
+    def __init__(self, tasks: int | None, unit: str) -> None:
+        self._tasks, self._unit, self._done = tasks, unit, 0
+        self._stages: set[str] = set()
+        self._lock = threading.Lock()
+
+    def stage(self, name: str, steps: int | None = None) -> None:
+        if name not in self._stages:
+            self._stages.add(name)
+            print(name, file=sys.stderr, flush=True)
+
+    def update(self, steps: int = 1) -> None:
+        if not self._tasks:
+            return
+        with self._lock:
+            before, self._done = self._done, self._done + steps
+            if _LINES * self._done // self._tasks > _LINES * before // self._tasks:
+                print(f"{self._unit} {self._done}/{self._tasks}", file=sys.stderr, flush=True)
