@@ -110,7 +110,8 @@ def with_difference(data: ModelData, difference: Array) -> ModelData:
     if np.array_equal(difference, data.difference):
         return data
     if isinstance(old, FormulaSource):
-        source, y, x = FormulaSource.learn(replace(old.recipe, training=raw, difference=difference))
+        recipe = replace(old.recipe, training=raw, difference=difference, omitted=None)
+        source, y, x = FormulaSource.learn(recipe)
     else:
         source, y, x = old.for_difference(raw, data.trend == "c", len(difference) > 1)
     line = read_index(raw.index, data.timeline)

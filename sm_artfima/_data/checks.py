@@ -1,5 +1,6 @@
 """Refuse data from which the regression cannot be estimated."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -22,6 +23,13 @@ _REGRESSOR_SHARE = 1e-7
 _RESPONSE_SHARE = 1e-11
 _ROUNDING = 16 * np.finfo(float).eps
 _BLOCK_ROWS = 8192
+
+_SPLINE = re.compile(r"\b(bs|cr|cc|te)\(")
+_SPLINE_REMEDY = (
+    "If other terms or differencing account for the whole spline, remove it. Otherwise give it "
+    "fewer df or knots: it needs distinct values between them, in each category that it is "
+    "crossed with."
+)
 
 
 def check_size(rows: int, columns: int, culprit: str = "The model") -> None:
@@ -107,18 +115,49 @@ class _Geometry:
 
     def dependence(self, columns: Sequence[int]) -> tuple[int, list[int]] | None:
         """Return the first of the columns that earlier ones explain, and those that do."""
-        chosen = np.array(columns, dtype=int)
-        r = _triangle(self.matrix[:, chosen])
-        lengths, rounding = np.linalg.norm(r, axis=0), self.rounding[chosen]
-        inverse = np.zeros((len(chosen), len(chosen)))
-        for k, column in enumerate(chosen):
-            weights = inverse[:k, :k] @ r[:k, k]
+        return next(self.dependences(columns), None)
+
+    def dependences(self, columns: Sequence[int]) -> Iterator[tuple[int, list[int]]]:
+        """Yield each of the columns that earlier ones explain, with those that do."""
+        kept = np.zeros(len(columns), dtype=int)
+        basis = np.zeros((len(columns), len(self.matrix)))  # orthonormal rows that span the kept
+        inverse = np.zeros((len(columns), len(columns)))  # of the kept columns' triangular factor
+        lengths, k = np.linalg.norm(self.matrix, axis=0), 0
+        for column in columns:
+            rest, along = self.matrix[:, column], np.zeros(k)
+            for _ in range(2):  # Gram-Schmidt needs a second pass to be accurate.
+                projection = basis[:k] @ rest
+                rest, along = rest - projection @ basis[:k], along + projection
+            weights, size = inverse[:k, :k] @ along, np.linalg.norm(rest)
             share = _RESPONSE_SHARE if column == len(self.spread) - 1 else _REGRESSOR_SHARE
-            floor = share * self.spread[column] + rounding[k] + np.abs(weights) @ rounding[:k]
-            if abs(r[k, k]) <= floor:
-                return int(column), chosen[:k][np.abs(weights) * lengths[:k] > 10 * floor].tolist()
-            inverse[:k, k], inverse[k, k] = -weights / r[k, k], 1 / r[k, k]
-        return None
+            floor = share * self.spread[column] + self.rounding[column]
+            floor += np.abs(weights) @ self.rounding[kept[:k]]
+            if size <= floor:
+                yield column, kept[:k][np.abs(weights) * lengths[kept[:k]] > 10 * floor].tolist()
+                continue
+            kept[k], basis[k] = column, rest / size
+            inverse[:k, k], inverse[k, k] = -weights / size, 1 / size
+            k += 1
+
+
+def spanned_columns(x: Array, order: Sequence[int], difference: Array) -> list[int]:
+    """Return the columns that, once differenced, are combinations of those earlier in ``order``.
+
+    Rows with NaN are ignored. If there are fewer rows than columns, no column is returned.
+    """
+    unknown, count = np.asarray(np.isnan(x).any(axis=1)), len(order)
+    if np.isinf(x).any() or np.sum(~unknown) < len(difference) + count - 1:
+        return []
+    rows, columns = clear_of(unknown, difference), [j + 1 for j in order]
+    if len(difference) > 1 and unknown.any() and rows.sum() <= 2 * count:
+        # Gaps leave few differences, so judge the levels, beside the constant that they remove.
+        rows, difference, columns = ~unknown, np.ones(1), [0, *columns]
+    return [j - 1 for j, _ in _Geometry(x[:, 0], x, rows, difference).dependences(columns)]
+
+
+def has_spline(name: str) -> bool:
+    """Tell whether the name of a term or a column calls one of patsy's splines."""
+    return _SPLINE.search(name) is not None
 
 
 def spanning_constant(x: Array) -> list[int]:
@@ -188,9 +227,10 @@ def check_variance(z: Array, rows: np.ndarray, names: Sequence[str], index: pd.I
     if found is not None:
         shown = ["a constant", *map(repr, names)]
         causes = ", ".join(shown[j] for j in found[1] or [0])
+        remedy = _SPLINE_REMEDY if has_spline(shown[found[0]]) else "Leave it out of variance=."
         raise ValueError(
             f"The regressors of the variance are collinear: {shown[found[0]]} is a linear "
-            f"combination of {causes}, and sigma2 is their constant. Leave it out of variance=."
+            f"combination of {causes}, and sigma2 is their constant. {remedy}"
         )
     basis = np.linalg.qr(z - z.mean(axis=0))[0]
     if (alone := (basis**2).sum(axis=1) + 1 / len(z) > 1 - 1e-9).any():
@@ -253,12 +293,15 @@ def _explain(column: int, others: list[int], where: str, names: list[str]) -> No
             f"The response {names[column]} {fault}{where}, which leaves no errors to model. "
             "Check that no regressor is computed from it, and that it is not deterministic."
         )
+    remedy = "Remove one of them." if others else "Remove it."
+    if has_spline(names[column]):
+        remedy = _SPLINE_REMEDY
     if not others:
         raise ValueError(
             f"The regressor {names[column]} is zero throughout{where}: it vanishes, like a "
-            "collinear one, and its coefficient cannot be estimated. Remove it."
+            f"collinear one, and its coefficient cannot be estimated. {remedy}"
         )
     raise ValueError(
         f"The regressors are collinear{where}: {names[column]} is a linear combination of "
-        f"{causes}. Remove one of them."
+        f"{causes}. {remedy}"
     )

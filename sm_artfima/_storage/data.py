@@ -23,8 +23,9 @@ of objects. What is marked (2) or (3) came with that format.
     *frame* that transforms learn from again on first use, or None if that is ``frame``;
     ``objects``, a dict of *object* by name; ``levels`` (2), a dict of *values* by factor;
     ``trend`` (2), a boolean; ``variance`` (2), its formula or None; ``zone`` (3), a *zone*;
-    and ``n_variance`` (2), ``clock``, ``n_trimmed``, ``term_names``, ``response_columns``,
-    ``regressor_columns`` and ``response_lag``, as in ``FormulaSource``.
+    ``omitted`` (3), the names of the splines' redundant columns; and ``n_variance`` (2),
+    ``clock``, ``n_trimmed``, ``term_names``, ``response_columns``, ``regressor_columns`` and
+    ``response_lag``, as in ``FormulaSource``.
 
 The parts in italics are dicts too:
 
@@ -127,6 +128,7 @@ def _dump_formula(source: FormulaSource) -> State:
         "trend": recipe.trend,
         "variance": recipe.variance,
         "zone": recipe.zone and asdict(recipe.zone),
+        "omitted": list(recipe.omitted or ()),
         "n_variance": source.n_variance,
         "clock": int(source.clock),
         "n_trimmed": source.n_trimmed,
@@ -211,6 +213,7 @@ def _restore_formula(saved: State) -> FormulaSource:
             part.get("trend", False),
             part.get("variance"),
             _restore_zone(part),
+            list(part.get("omitted", ())),
         ),
         frame=frame,
         clock=part["clock"],

@@ -3,27 +3,51 @@
 import functools
 import itertools
 import math
-import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import patsy
 
 from sm_artfima._data import convert
-from sm_artfima._data.checks import MAX_REGRESSORS, check_size
+from sm_artfima._data.checks import check_size, has_spline
 from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.expression import TREND, Expression
+from sm_artfima._data.formula.factor import Factor, FactorColumn, one_a_row
+from sm_artfima._data.formula.splines import redundant_columns
 from sm_artfima._data.formula.terms import Read, Rows, is_coded
 from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._process.polynomials import differenced_periods
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
-from sm_artfima._support.wording import listing, row_name
 
-# The factors whose product is a column of a design: (code, contrast or None, column).
-Product = list[tuple[str, Array | None, int]]
+# The factors' columns whose product is a column of a design.
+Product = list[FactorColumn]
+
+# By its code, each factor's columns of numbers, or the numbers of its levels.
+Values = Mapping[str, np.ndarray]
+
+
+class Column(NamedTuple):
+    """A column of a design: the factors that it multiplies, its name, and its term's name."""
+
+    product: Product
+    name: str
+    term: str
+
+
+def _multiplied(products: Sequence[Product], values: Values, count: int) -> Array:
+    """Return a column of ``count`` rows for each product of factors."""
+    check_size(count, len(products))
+    x = np.ones((count, len(products)), order="F")
+    with np.errstate(all="ignore"):
+        for column, product in zip(x.T, products, strict=True):
+            for code, contrast, j in product:
+                if contrast is None:
+                    column *= values[code][:, j]
+                else:
+                    column *= np.append(contrast[:, j], np.nan)[values[code]]
+    return x
 
 
 def parse_formula(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
@@ -60,133 +84,6 @@ def _parse(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     return left[0], tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
 
 
-def _one_a_row(value: Any, code: str, rows: Rows) -> pd.Series | np.ndarray:
-    """Return a factor's value as a series, or as a matrix of floats."""
-    if np.ndim(value) not in (1, 2) or len(value) != len(rows):
-        raise FormulaError(
-            f"The term {code} must have one value for each of the {len(rows):,} rows, but has "
-            f"shape {np.shape(value)}. Compute it from columns of the data, not from a variable "
-            "outside them."
-        )
-    index = rows.frame.index
-    if isinstance(value, pd.Series | pd.DataFrame) and not isinstance(value.index, pd.RangeIndex):
-        convert.require_same_rows(index, value.index, f"The data and the term {code}")
-    if np.ndim(value) == 2:
-        return np.asarray(value, dtype=float)
-    if isinstance(value, pd.Series):
-        return value if value.index is index else value.set_axis(index)
-    return pd.Series(value, index=index)
-
-
-class Factor:
-    """A factor with its learnt type: ``width`` numeric columns, or the ``levels`` of a category."""
-
-    def __init__(self, expression: Expression, possible: list[Any] | None) -> None:
-        self.expression, self.code, self._possible = expression, expression.code, possible
-        self.width = 1
-        self.levels: list[Any] | None = None
-        self.contrast: Any = None
-        self.notes: list[Notice] = []
-
-    def values(self, rows: Rows, start: int, learn: bool = False) -> np.ndarray:
-        """Evaluate from row ``start`` on, to numbers (NaN if missing) or level numbers (-1)."""
-        value = self.expression.evaluate(rows)
-        coded = value if is_coded(value) else None
-        value = _one_a_row(value if coded is None else coded.data, self.code, rows)
-        unknown = self.expression.unknown(rows)[start:]
-        if isinstance(value, np.ndarray):
-            if coded is not None:
-                raise FormulaError(f"The term {self.code} must give C() a single column.")
-            matrix = value[start:]
-        else:
-            column = value.iloc[start:].rename(self.code)
-            if column.dtype != float and self.code not in rows.frame.columns:
-                column = convert.plain_column(column)
-            numeric = coded is None and column.dtype.kind in "fi"
-            if learn and not numeric:
-                self._learn_levels(column[~unknown] if unknown.any() else column, coded, rows)
-            if self.levels is not None:
-                return self._level_numbers(column, unknown, self.levels)
-            matrix = (column.to_numpy(float) if numeric else convert.as_numbers(column, self.code))[
-                :, None
-            ]
-        if learn:
-            self.width = matrix.shape[1]
-        elif matrix.shape[1] != self.width:
-            raise FormulaError(
-                f"The term {self.code} had {self.width} columns in the model and has "
-                f"{matrix.shape[1]} on the new rows. Use C() for categories."
-            )
-        return np.where(unknown[:, None], np.nan, matrix) if unknown.any() else matrix
-
-    def _learn_levels(self, column: pd.Series, coded: Any, rows: Rows) -> None:
-        self.contrast = None if coded is None else coded.contrast
-        if coded is not None and coded.levels is not None:
-            levels = list(coded.levels)
-        elif isinstance(column.dtype, pd.CategoricalDtype):
-            levels = list(column.cat.remove_unused_categories().cat.categories)
-        elif convert.is_boolean(column):
-            levels = [False, True]
-        else:
-            distinct = pd.Index(pd.factorize(column)[1])
-            if coded is None:
-                self._require_category(column, distinct)
-            levels = distinct.tolist()
-            check_size(0, len(levels) - 1, f"The term {self.code}")
-            levels.sort(key=lambda level: (isinstance(level, str), level))
-            # A lag turns integers into floats, which should not show in the names.
-            whole = any(rows.frame[name].dtype.kind == "i" for name, _ in self.expression.reads)
-            if whole and self.expression.depth and column.dtype == float:
-                levels = [int(level) if level.is_integer() else level for level in levels]
-        if not levels:
-            raise FormulaError(f"The term {self.code} is missing (NaN) in every row. Remove it.")
-        check_size(0, len(levels) - 1, f"The term {self.code}")
-        is_part = self._possible is not None and {*levels} < {*self._possible}
-        self.levels = self._possible if is_part else levels
-        spellings: dict[str, str] = {}
-        for level in levels if coded is None else ():
-            key = unicodedata.normalize("NFKC", str(level)).strip().casefold()
-            first = spellings.setdefault(key, level)
-            if first != level and len(key) > 1:
-                text = (
-                    f"The categories of {self.code} look misspelt: {first!r} and {level!r} differ "
-                    "only in case, spaces or encoding, and each gets a coefficient. Make them "
-                    f"agree, or write C({self.code}) if they are distinct."
-                )
-                self.notes = [Notice(f"misspelt {self.code}", text)]
-
-    def _require_category(self, column: pd.Series, distinct: pd.Index) -> None:
-        """Refuse what would turn into a dummy for nearly every row unless C() asks for it."""
-        remedy = f" If it is a category, write C({self.code})."
-        if column.dtype != object:
-            raise FormulaError(convert.describe_times(self.code) + remedy)
-        many = len(distinct) > min(MAX_REGRESSORS, max(20, len(column) // 2))
-        if many or convert.text_kind(distinct):
-            raise FormulaError(convert.describe_text(column, self.code) + remedy)
-
-    def _level_numbers(
-        self, column: pd.Series, unknown: np.ndarray, levels: list[Any]
-    ) -> np.ndarray:
-        codes, distinct = pd.factorize(column)
-        numbers = {level: number for number, level in enumerate(levels)}
-        found = np.array([*(numbers.get(level, -2) for level in distinct), -1])[codes]
-        found[unknown] = -1
-        if (found == -2).any():
-            at = int((found == -2).argmax())
-            raise FormulaError(
-                f"The term {self.code} has the unseen category {column.iloc[[at]].tolist()[0]!r} "
-                f"in {row_name(column.index, at)}. The model has coefficients only for "
-                f"{listing(levels)}."
-            )
-        return found
-
-    def stand_in(self) -> Any:
-        """Return a one-row value of this type, from which patsy can choose the coding."""
-        if self.levels is None:
-            return np.zeros((1, self.width))
-        return patsy.builtins.C(self.levels[:1], self.contrast, self.levels)
-
-
 class Design:
     """A formula with everything that it learnt from one frame.
 
@@ -194,6 +91,7 @@ class Design:
     keep although the frame may lack some. ``trend`` adds a term of that name. ``variance`` is
     a right side whose ``n_variance`` columns, coded as if beside an intercept, follow the others.
     ``zone`` is the time zone whose calendar Fourier terms follow, if not that of the dates.
+    ``omitted`` names the redundant columns of splines, if they are known already.
 
     Attributes
     ----------
@@ -201,6 +99,8 @@ class Design:
         The columns of the design matrix.
     term_names : list of str
         The term that each of them belongs to.
+    omitted : list of str or None
+        The columns of splines that are left out because the others span them.
     depth : int
         The leading rows that lags leave undefined.
     reach : float
@@ -219,6 +119,7 @@ class Design:
         trend: bool = False,
         variance: str | None = None,
         zone: LocalZone | None = None,
+        omitted: list[str] | None = None,
     ) -> None:
         response, self._terms = parse_formula(formula)
         self._difference, self._variance, self.n_variance = difference, parse_variance(variance), 0
@@ -240,6 +141,7 @@ class Design:
         self.reach = self.depth + memory if self.local else math.inf
         self.clocked = any(expression.clocked for expression in expressions)
         self.reads: set[Read] = set().union(*(e.reads for e in self.regressors))
+        self.omitted = omitted
         self.names: list[str] = []
         self.term_names: list[str] = []
         self._products: list[Product] = []
@@ -261,7 +163,7 @@ class Design:
         value = self.response.evaluate(rows)
         if is_coded(value) or np.shape(value)[1:] not in ((), (1,)):
             raise FormulaError(f"The response {code} must be one numeric column.")
-        value = _one_a_row(value, code, rows)
+        value = one_a_row(value, code, rows)
         y = value[:, 0] if isinstance(value, np.ndarray) else convert.as_numbers(value, code)
         return np.where(self.response.unknown(rows), np.nan, y)[self.depth :]
 
@@ -270,27 +172,46 @@ class Design:
         start = self.depth if last is None else len(rows) - last
         values = {factor.code: factor.values(rows, start, learn) for factor in self._factors}
         if learn:
-            self._choose_coding()
-        check_size(len(rows), len(self.names))
-        x = np.ones((len(rows) - start, len(self.names)), order="F")
-        with np.errstate(all="ignore"):
-            for column, product in zip(x.T, self._products, strict=True):
-                for code, contrast, j in product:
-                    if contrast is None:
-                        column *= values[code][:, j]
-                    else:
-                        column *= np.append(contrast[:, j], np.nan)[values[code]]
-        return x
+            self._choose_coding(values, len(rows) - start)
+        return _multiplied(self._products, values, len(rows) - start)
 
-    def _choose_coding(self) -> None:
-        columns = self._coded(self._terms, self._difference)
-        variance = self._coded(((), *self._variance), np.ones(1))[1:] if self._variance else []
-        columns += [(product, f"var.{name}", f"var.{term}") for product, name, term in variance]
-        self._products, self.names, self.term_names = ([c[i] for c in columns] for i in range(3))
+    def _choose_coding(self, values: Values, count: int) -> None:
+        """Settle the columns, given the factors' values on ``count`` rows."""
+        mean = self._coded(self._terms, self._difference)
+        variance = self._coded(((), *self._variance), np.ones(1)) if self._variance else []
+        variance = [
+            Column(each.product, f"var.{each.name}", f"var.{each.term}") for each in variance
+        ]
+        if self.omitted is None:
+            self.omitted = self._spanned_splines(mean, values, count, self._difference)
+            self.omitted += self._spanned_splines(variance, values, count, np.ones(1))
+        mean = [each for each in mean if each.name not in self.omitted]
+        # The variance's intercept is sigma2.
+        variance = [each for each in variance[1:] if each.name not in self.omitted]
+        self._products = [each.product for each in mean + variance]
+        self.names = [each.name for each in mean + variance]
+        self.term_names = [each.term for each in mean + variance]
         self.n_variance = len(variance)
 
-    def _coded(self, codes: Sequence[tuple[str, ...]], difference: Array) -> list[tuple[Any, ...]]:
-        """Return each column of these terms: its product, its name and its term's."""
+    def _spanned_splines(
+        self, columns: list[Column], values: Values, count: int, difference: Array
+    ) -> list[str]:
+        """Return the names of the columns of splines that the other columns make redundant."""
+        terms = [each.term for each in columns]
+        if not any(map(has_spline, terms)):
+            return []
+
+        def basis_of(term: str) -> Array:
+            codes = {code for each in columns if each.term == term for code, _, _ in each.product}
+            choices = [f.every_column() for f in self._factors if f.code in codes]
+            products = [list(product) for product in itertools.product(*choices)]
+            return _multiplied(products, values, count)
+
+        x = _multiplied([each.product for each in columns], values, count)
+        return [columns[j].name for j in redundant_columns(x, terms, difference, basis_of)]
+
+    def _coded(self, codes: Sequence[tuple[str, ...]], difference: Array) -> list[Column]:
+        """Return the columns of these terms, without redundant harmonics."""
         least = {f.code: f.width if f.levels is None else len(f.levels) - 1 for f in self._factors}
         for term in codes:
             check_size(0, math.prod(least[code] for code in term), f"The term {':'.join(term)}")
@@ -316,7 +237,7 @@ class Design:
         of_terms = [term.name() for term, span in info.term_slices.items() for _ in names[span]]
         redundant, shown = self._redundant(products, difference), {f"{TREND}()": "trend"}
         return [
-            (products[at], shown.get(name, name), shown.get(term, term))
+            Column(products[at], shown.get(name, name), shown.get(term, term))
             for at, (name, term) in enumerate(zip(names, of_terms, strict=True))
             if at not in redundant
         ]

@@ -32,6 +32,7 @@ _HANDLES_NAN = {
     *("fillna", "ffill", "bfill", "interpolate", "nan_to_num", "combine_first"),
     *("isna", "isnull", "isnan", "notna", "notnull", "isfinite"),
 }
+_R_SPLINES = {"ns", "s", "rcs"}
 _FORGOTTEN = 55  # half-lives, after which a value is below the rounding of a mean
 _WIDENED = {ast.Mult: operator.mul, ast.Pow: operator.pow}
 
@@ -176,6 +177,8 @@ class Expression(ast.NodeTransformer):
                 f"The term {self.code} has values outside the range that its spline was built on. "
                 "Give bs() a wider lower_bound and upper_bound, or use cr(), which extrapolates."
             )
+        if "knot values" in str(error):
+            return f"{message} Give the spline a lower_bound and an upper_bound beyond its knots."
         for name in self._aliases:
             column = rows.frame[name]
             if column.dtype == object and text_kind(column.dropna().unique()):
@@ -200,6 +203,11 @@ class Expression(ast.NodeTransformer):
             return self._bind(self._objects[name])
         if name in _DEFAULTS and name != self.code:
             return self._bind(_DEFAULTS[name])
+        if name in _R_SPLINES and f"{name}(" in self.code:
+            raise FormulaError(
+                f"The term {self.code} calls {name}(), which is not defined. For a natural cubic "
+                "spline, write cr(x, df=4)."
+            )
         known = {str(column).strip().casefold(): column for column in self._columns}
         close = difflib.get_close_matches(str(name).casefold(), known, n=1)
         columns = listing(self._columns) or "none"

@@ -40,7 +40,8 @@ class Recipe:
 
     Nothing that was learnt is saved. It is learnt again from ``training`` when first needed, so
     a saved file depends on no transform's private attributes. ``difference``, ``levels``,
-    ``trend``, ``variance`` and ``zone`` are as in `Design`.
+    ``trend``, ``variance``, ``zone`` and ``omitted`` are as in `Design`. The last is found
+    once and kept, so that every window of a backtest has the same columns.
     """
 
     formula: str
@@ -51,12 +52,13 @@ class Recipe:
     trend: bool = False
     variance: str | None = None
     zone: LocalZone | None = None
+    omitted: list[str] | None = None
     design: Design | None = None
 
     def learn(self) -> tuple[Design, Array, Array]:
         """Return a design fresh from the training frame, with that frame's y and x."""
         columns = list(self.training.columns)
-        options = self.difference, self.levels, self.trend, self.variance, self.zone
+        options = self.difference, self.levels, self.trend, self.variance, self.zone, self.omitted
         design = Design(self.formula, columns, self.namespace.objects, *options)
         require_rows(len(self.training), design.depth)
         rows = Rows(self.training, 0)
@@ -109,7 +111,7 @@ class FormulaSource:
         frame = convert.frame_of(columns, recipe.training.index)
         recipe = replace(recipe, training=frame)
         design, y, x = recipe.learn()
-        recipe.design = design
+        recipe.design, recipe.omitted = design, design.omitted
         left = [name for name in columns if any(name == read for read, _ in design.response.reads)]
         # In "I(sales / size) ~ size" the size is a regressor, whose future the user supplies.
         outcomes = [name for name in left if len(left) == 1 or (name, 0) not in design.reads]
