@@ -9,6 +9,7 @@ import numpy as np
 
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._forecast.conditional import OneStep
+from sm_artfima._forecast.transforms.auto import choose_transform
 from sm_artfima._forecast.transforms.base import Transform, Units
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.exact import Exact
@@ -57,16 +58,7 @@ class Problem:
     @cached_property
     def y(self) -> Array:
         """The response as it is modelled."""
-        data = self.data
-        outside = np.isinf(self.transform.log_slope(data.y)) & ~np.isnan(data.y)
-        if outside.any():
-            at = int(outside.argmax())
-            raise ValueError(
-                f"{self.transform.written(data.y_name)} needs positive values, but the response is "
-                f"{data.y[at]:g} in {row_name(data.index, at)} ({outside.sum():,} such in all). "
-                "Make them NaN if they are faults, or add a constant to the response."
-            )
-        return self.transform.forward(data.y)
+        return transformed_response(self.data, self.transform)
 
     @property
     def units(self) -> Units:
@@ -140,8 +132,16 @@ class Problem:
         return np.ascontiguousarray(self.data.z[rows].T)
 
     def on(self, data: ModelData) -> "Problem":
-        """Return the same model of other data."""
+        """Return the same model of other data, with the transform as it was learnt."""
         return replace(self, data=data)
+
+    def trained_on(self, data: ModelData) -> "Problem":
+        """Return the same model of other data, with the transform learnt from that data."""
+        if self.transform.automatic:
+            periods = [season.period for season in self.spec.seasons]
+            chosen = choose_transform(data.y, data.regressors, self.spec.diff, periods)
+            return replace(self, data=data, transform=replace(chosen, automatic=True))
+        return replace(self, data=data, transform=self.transform.learnt(data.y))
 
     def checked(self) -> "Problem":
         """Return this problem if its likelihood suits its data and its errors."""
@@ -184,6 +184,26 @@ class Problem:
                 f"measurement_error=True needs normal innovations of constant variance, so it "
                 f"excludes {option}. Leave one of them out."
             )
+
+
+def transformed_response(data: ModelData, transform: Transform) -> Array:
+    """Return the transform of the response, or say which transform could take its values."""
+    outside = np.isinf(transform.log_slope(data.y)) & ~np.isnan(data.y)
+    if not outside.any():
+        return transform.forward(data.y)
+    at = int(outside.argmax())
+    takes_zeros = transform.is_point_mass(np.zeros(1)).item()
+    needs = "values of zero or more" if takes_zeros else "positive values"
+    if (data.y < 0).any():
+        suited = "transform='asinh', which takes negative values"
+    else:
+        suited = "transform='sqrt' or 'log1p', which take zeros"
+    origin = ", which transform='auto' chose from earlier rows," if transform.automatic else ""
+    raise ValueError(
+        f"{transform.written(data.y_name)}{origin} needs {needs}, but the response is "
+        f"{data.y[at]:g} in {row_name(data.index, at)} ({outside.sum():,} such in all). Build the "
+        f"model with {suited}, or make them NaN if they are faults."
+    )
 
 
 def checked_taper(taper: object, likelihood: str) -> float | None:

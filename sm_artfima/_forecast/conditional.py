@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sm_artfima._forecast import interpolation
+from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.filters import Bank, Filters
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Past
@@ -96,7 +97,8 @@ class Forecaster:
             ahead, (means, variances, deviations) = self.by_responses(past, x_future, deviates)
             paths = means[:, None] + deviations
         noise = np.sort(variances[:, 0])[n // 2] ** 0.5
-        check_support(past.extent, means.mean(axis=0), noise, self.units.to_original)
+        if check_support(past.extent, means.mean(axis=0), noise, self.units.to_original):
+            check_back_transform(ahead, past.extent.mapped(self.units.to_original))
         return ahead, self.units.to_original(paths.reshape(-1, horizon))
 
     def _steady(self, past: Past, x: Array, deviates: Array) -> tuple[Array, Array, Array]:

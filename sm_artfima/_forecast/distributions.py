@@ -50,7 +50,7 @@ class Predictive(Distribution, Protocol):
         """Return the mean and the variance."""
 
     def tails(self, values: Array) -> Array:
-        """Return the probabilities below each step's value, and those above it."""
+        """Return the probabilities of at most each step's value, and of at least that value."""
 
     def restored(self, units: Units) -> Predictive:
         """Return this forecast of a remainder as one of the series that it came from."""
@@ -95,7 +95,7 @@ class Joined:
         return np.vstack([each.quantiles(levels) for each, _ in self._each()])
 
     def tails(self, values: Array) -> Array:
-        """Return the probabilities below each step's value, and those above it."""
+        """Return the probabilities of at most each step's value, and of at least that value."""
         return np.hstack([each.tails(values[steps]) for each, steps in self._each()])
 
     def logpdf(self, actual: Array) -> Array:

@@ -47,7 +47,10 @@ class Samples:
 
 @dataclass(frozen=True)
 class Simulated(Samples):
-    """A model's own forecast where it has no closed form. Its ``means``, if any, are exact."""
+    """A model's own forecast where it has no closed form.
+
+    Its ``means`` are exact. They are NaN for the steps that have none, or None if no step has one.
+    """
 
     means: Array | None
     variances: Array
@@ -59,20 +62,25 @@ class Simulated(Samples):
 
     @property
     def has_mean(self) -> bool:
-        """Whether there are means."""
-        return self.means is not None
+        """Whether every step that is known has a mean."""
+        if self.means is None:
+            return False
+        return not (np.isnan(self.means) & ~np.isnan(self.values[0])).any()
 
     def mean(self) -> Array:
-        """Return the means or, if there are none, the medians."""
-        return np.median(self.values, axis=0) if self.means is None else self.means
+        """Return the means or, for the steps that have none, the medians."""
+        means = np.full(self.steps, np.nan) if self.means is None else self.means.copy()
+        if (lacking := np.isnan(means)).any():
+            means[lacking] = np.median(self.values[:, lacking], axis=0)
+        return means
 
     def moments(self) -> tuple[Array, Array]:
-        """Return those, and the variances."""
+        """Return the means or medians, and the variances."""
         return self.mean(), self.variances
 
     def tails(self, values: Array) -> Array:
-        """Return the shares below each step's value, and those above it."""
-        return np.heaviside([values - self.values, self.values - values], 0.5).mean(axis=1)
+        """Return the shares of paths that are at most each step's value, and at least that."""
+        return np.heaviside([values - self.values, self.values - values], 1.0).mean(axis=1)
 
     def restored(self, units: Units) -> Simulated:
         """Refuse, since these are in the data's units already."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import integrate, optimize, special
@@ -40,6 +41,11 @@ class Normals:
         """Whether there is a mean in the data's units."""
         return self.units.transform.has_mean
 
+    @property
+    def steps_with_mean(self) -> np.ndarray:
+        """Marks the steps that have a mean in the data's units."""
+        return np.full(self.steps, self.has_mean)
+
     def mean(self) -> Array:
         """Return the mean in the data's units, which is not the image of the mixture's mean."""
         if self.units.is_linear:
@@ -48,6 +54,10 @@ class Normals:
 
     def moments(self) -> tuple[Array, Array]:
         """Return the mean and the variance or, if there are none, the median and infinity."""
+        return self._moments
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
         units = self.units
         if units.is_linear:
             variance = self.variances.mean(axis=0) + self.means.var(axis=0)
@@ -55,7 +65,9 @@ class Normals:
         if not units.transform.has_mean:
             return self.quantiles(np.array([0.5]))[:, 0], np.full(self.steps, np.inf)
         means, variances = units.transform.moments(*self._transformed())
-        return means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+        return mean, np.where(np.isinf(mean), np.inf, variance)
 
     def _transformed(self) -> tuple[Array, Array]:
         """Return the components' means and standard deviations on the transform's scale."""
@@ -79,19 +91,21 @@ class Normals:
         return self.units.to_original(np.array(found)).T
 
     def tails(self, values: Array) -> Array:
-        """Return the probabilities below each step's value, and those above it."""
+        """Return the probabilities of at most each step's value, and of at least that value."""
         z = (self.units.to_modelled(values) - self.means) / np.sqrt(self.variances)
-        return special.ndtr([z, -z]).mean(axis=1)
+        return self.units.with_mass_in_tails(special.ndtr([z, -z]).mean(axis=1), values)
 
     def logpdf(self, actual: Array) -> Array:
-        """Return the log of the mixture's density, with the Jacobian of the change of units."""
+        """Return the log density in the data's units or, at a point mass, the log probability."""
         z = (self.units.to_modelled(actual) - self.means) / np.sqrt(self.variances)
         each = -0.5 * (z**2 + np.log(2 * np.pi * self.variances))
+        each += self.units.log_jacobian(actual)
+        if (is_mass := self.units.transform.is_point_mass(actual)).any():
+            each = np.where(is_mass, special.log_ndtr(z), each)
+        if len(each) == 1:
+            return each[0]
         with np.errstate(divide="ignore"):
-            density = (
-                each[0] if len(each) == 1 else special.logsumexp(each, axis=0) - np.log(len(each))
-            )
-        return density + self.units.log_jacobian(actual)
+            return special.logsumexp(each, axis=0) - np.log(len(each))
 
     def crps(self, actual: Array) -> Array:
         """Return the CRPS, without sampling error."""

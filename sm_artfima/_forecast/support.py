@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sm_artfima._support.notices import doubt
+from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.typing import Array
 
 # A forecast is doubted this many ranges outside its sample; further, in proportion, beyond a
 # horizon as long as the sample, so that a trend may go on.
 _RANGES = 5.0
-_FEWEST_ROWS = 10  # fewer have too small a range to judge by
+FEWEST_ROWS = 10  # fewer have too small a range to judge by
 
 
 class Extent(NamedTuple):
@@ -31,26 +31,43 @@ class Extent(NamedTuple):
             np.fmax.reduce(y, initial=self.high),
         )
 
+    def mapped(self, change: Callable[[Array], Array]) -> "Extent":
+        """Return the extent of an increasing function of the sample."""
+        low, high = change(np.array([self.low, self.high]))
+        return self._replace(low=low, high=high)
+
+    def excess(self, values: Array) -> Array:
+        """Return how far values lie outside the sample's range; negative if they are inside."""
+        return np.maximum(values - self.high, self.low - values)
+
+    def is_far(self, values: Array, width: float) -> np.ndarray:
+        """Mark the steps of a forecast that lie many times ``width`` outside the sample's range."""
+        horizons = np.arange(1, len(values) + 1) / self.rows
+        return self.excess(values) > _RANGES * width * np.maximum(1, horizons)
+
 
 def check_support(
     sample: Extent, mean: Array, noise: float, shown: Callable[[Array], Array] = np.asarray
-) -> None:
-    """Warn if the mean of a forecast runs far beyond its sample.
+) -> bool:
+    """Warn if the mean of a forecast runs far beyond its sample, and return whether it passed.
 
     ``noise`` is one innovation's spread, which a quiet stretch given to ``apply`` may not span.
     ``shown`` converts values to the user's units.
     """
-    rows, _, low, high = sample
-    if rows < _FEWEST_ROWS:
-        return
-    width = max(high - low, 4 * noise)
-    room = _RANGES * width * np.maximum(1, np.arange(1, len(mean) + 1) / rows)
-    if (far := np.maximum(mean - high, low - mean) > room).any():
-        at = int(np.where(far, np.abs(mean - low), 0).argmax())
-        reached, low, high = shown(np.array([mean[at], low, high]))
-        text = (
-            f"The forecast reaches {reached:.6g} at step {at + 1}, far beyond the sample, which "
-            f"lies between {low:.6g} and {high:.6g}. Check the units of the future regressors, the "
-            "last observations and the fit's warnings."
-        )
-        doubt("forecast-far", text).warn()
+    if sample.rows < FEWEST_ROWS:
+        return True
+    far = sample.is_far(mean, max(sample.high - sample.low, 4 * noise))
+    if far.any():
+        at = int(np.where(far, np.abs(mean - sample.low), 0).argmax())
+        far_notice(shown(mean)[at], at, sample.mapped(shown)).warn()
+    return not far.any()
+
+
+def far_notice(reached: float, step: int, sample: Extent, advice: str = "") -> Notice:
+    """Return the warning that a step, counted from zero, lies far beyond the sample."""
+    text = (
+        f"The forecast reaches {reached:.6g} at step {step + 1}, far beyond the sample, which lies "
+        f"between {sample.low:.6g} and {sample.high:.6g}. Check the units of the future "
+        f"regressors, the last observations and the fit's warnings.{advice}"
+    )
+    return doubt("forecast-far", text)

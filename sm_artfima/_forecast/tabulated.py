@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -158,13 +158,22 @@ class Tabulated:
         """Whether every step that is known has a mean in the data's units."""
         return bool((self._has_moment(1) | np.isnan(self.centre)).all())
 
+    @property
+    def steps_with_mean(self) -> np.ndarray:
+        """Marks the steps that have a mean in the data's units."""
+        return self._has_moment(1)
+
     def mean(self) -> Array:
         """Return the means or, where there are none, the medians."""
         return self.moments()[0]
 
-    @np.errstate(invalid="ignore", over="ignore")
     def moments(self) -> tuple[Array, Array]:
-        """Return those, and the variances, which are infinite where there are none."""
+        """Return the means or medians, and the variances, which are infinite if there are none."""
+        return self._moments
+
+    @cached_property
+    @np.errstate(invalid="ignore", over="ignore")
+    def _moments(self) -> tuple[Array, Array]:
         if self.units.is_linear:
             return self.units.to_original(self.centre), self.variances * self.units.scale**2
         median, (first, second) = self._at(np.zeros(1))[0], np.zeros((2, self.steps))
@@ -188,15 +197,21 @@ class Tabulated:
         return self._at(_at_scores(self.nu, scores))
 
     def tails(self, values: Array) -> Array:
-        """Return the probabilities below each step's value, and those above it."""
-        return _below(self.nu, np.outer([1, -1], self._inverse(values)[0]))
+        """Return the probabilities of at most each step's value, and of at least that value."""
+        tails = _below(self.nu, np.outer([1, -1], self._inverse(values)[0]))
+        return self.units.with_mass_in_tails(tails, values)
 
     def logpdf(self, actual: Array) -> Array:
-        """Return the log density, with the Jacobian of the change of units."""
+        """Return the log density in the data's units or, at a point mass, the log probability."""
         base, slope = self._inverse(actual)
-        return (
-            log_density(base, np.ones(1), self.nu) - np.log(slope) + self.units.log_jacobian(actual)
-        )
+        density = log_density(base, np.ones(1), self.nu) - np.log(slope)
+        density += self.units.log_jacobian(actual)
+        is_mass = self.units.transform.is_point_mass(actual)
+        if np.isinf(self.nu):
+            density[is_mass] = special.log_ndtr(base[is_mass])
+        else:
+            density[is_mass] = np.log(_below(self.nu, base[is_mass]))
+        return density
 
     def crps(self, actual: Array) -> Array:
         """Return the CRPS, without the furthest tails, which a logarithm makes infinite."""

@@ -5,13 +5,14 @@ import numpy as np
 from sm_artfima._forecast.conditional import Forecaster
 from sm_artfima._forecast.distributions import Predictive
 from sm_artfima._forecast.empirical import Simulated
+from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Past
 from sm_artfima._forecast.responses import respond
-from sm_artfima._forecast.tabulated import fixed_deviates
+from sm_artfima._forecast.tabulated import Tabulated, fixed_deviates
 from sm_artfima._support.typing import Array
 
 
-def totals(forecaster: Forecaster, past: Past, x: Array, steps: Predictive) -> Predictive:
+def totals(forecaster: Forecaster, past: Past, x: Array, steps: Normals | Tabulated) -> Predictive:
     """Return the totals of the forecast ``steps``. Under a transform they are simulated."""
     if forecaster.units.is_linear:
         none = np.empty((len(forecaster.draws), 0, len(x)))
@@ -20,5 +21,8 @@ def totals(forecaster: Forecaster, past: Past, x: Array, steps: Predictive) -> P
     paths = np.concatenate([found.means[:, None] + sign * found.deviations for sign in (1, -1)])
     values = forecaster.units.to_original(paths.reshape(-1, len(x))).cumsum(axis=1)
     means, own = steps.moments()
-    variances = np.where(np.isinf(own.cumsum()), np.inf, np.r_[own[0], values[:, 1:].var(axis=0)])
-    return Simulated(values, means.cumsum() if steps.has_mean else None, variances)
+    with np.errstate(over="ignore", invalid="ignore"):  # Paths without a mean may be infinite.
+        variances = np.r_[own[0], values[:, 1:].var(axis=0)]
+    # A total has a mean, or a variance, as long as every step in it has one.
+    means = np.where(steps.steps_with_mean, means, np.nan).cumsum()
+    return Simulated(values, means, np.where(np.isinf(own.cumsum()), np.inf, variances))

@@ -34,9 +34,13 @@ _PARAMETERS = """
     taper : float, optional
         For ``"whittle"`` and ``"debiased"``: the fraction of the sample, from 0 to 1, to which a
         split cosine bell is applied.
-    transform : "log" or float, optional
-        The logarithm, or a Box-Cox power, of the response is modelled. Predictions, simulations,
-        new rows and the likelihood are in the response's own units.
+    transform : {"log", "log1p", "sqrt", "asinh", "auto"} or float, optional
+        A transform of the response is modelled. The logarithm and Box-Cox powers from -2 to 2 are
+        for positive values. ``log(1 + y)`` and ``sqrt(y + 3/8)`` are for counts and amounts with
+        zeros, and never forecast below zero. ``asinh((y - median) / scale)`` is for series that
+        spike and go negative. ``"auto"`` chooses one or none, and the attribute ``transform`` says
+        which. Predictions, simulations, new rows and the likelihood are in the response's own
+        units.
     measurement_error : bool
         Whether white noise is added to the errors, in levels. It excludes the next three options,
         which in turn need ``likelihood="auto"`` or ``"exact"``.

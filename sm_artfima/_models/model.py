@@ -150,6 +150,10 @@ class BaseModel(Stored, LikelihoodModel):
         """Return this model on other data, which may be too short to fit."""
         return assemble(type(self), self._problem.on(data))
 
+    def _trained_on(self: _Model, data: ModelData) -> _Model:
+        """Return this model for a refit to other data, from which its transform learns afresh."""
+        return assemble(type(self), self._problem.trained_on(data))
+
     def __repr__(self) -> str:
         problem = self._problem
         return f"<{problem.label} model of {problem.data.y_name}, {self.nobs} observations>"
@@ -186,9 +190,8 @@ class BaseModel(Stored, LikelihoodModel):
 
     @property
     def transform(self) -> str | float | None:
-        """``"log"`` or the Box-Cox power, if the response is transformed."""
-        power = getattr(self._problem.transform, "power", None)
-        return "log" if power == 0 else power
+        """The name or the Box-Cox power of any transform; after ``"auto"``, the one chosen."""
+        return self._problem.transform.option
 
     @property
     def measurement_error(self) -> bool:

@@ -8,8 +8,11 @@ import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.problem import Problem, checked_taper
+from sm_artfima._forecast.transforms.asinh import Asinh
 from sm_artfima._forecast.transforms.base import Transform
-from sm_artfima._forecast.transforms.boxcox import boxcox
+from sm_artfima._forecast.transforms.boxcox import BoxCox
+from sm_artfima._forecast.transforms.log1p import Log1p
+from sm_artfima._forecast.transforms.sqrt import Sqrt
 from sm_artfima._process.specification import MAX_ORDER, ErrorSpec
 from sm_artfima._support.arguments import flag, one_of, whole_number
 
@@ -22,6 +25,13 @@ _COVARIANCE_TYPES = {
     "approx": "oim",
     "robust_approx": "robust",
     "robust_oim": "robust",
+}
+_TRANSFORMS = {
+    "auto": Transform(automatic=True),
+    "log1p": Log1p(),
+    "sqrt": Sqrt(),
+    "asinh": Asinh(),
+    "log": BoxCox(0.0),
 }
 OPTIMIZERS = ("lbfgs", "bfgs", "newton", "nm", "powell", "cg", "ncg", "basinhopping")
 
@@ -45,18 +55,21 @@ def fixed_values(fixed: Any) -> dict[str, float]:
 
 
 def response_transform(transform: object) -> Transform:
-    """Return the transform that ``transform=`` names."""
-    if transform is None or (isinstance(transform, str) and transform == "log"):
-        return boxcox(None if transform is None else 0.0)
+    """Return the transform that ``transform=`` names, before it has seen any data."""
+    if transform is None:
+        return Transform()
+    if isinstance(transform, str) and transform in _TRANSFORMS:
+        return _TRANSFORMS[transform]
     if (
         isinstance(transform, bool)
         or not isinstance(transform, numbers.Real)
         or not -2 <= float(transform) <= 2
     ):
         raise ValueError(
-            f"transform must be 'log' or a Box-Cox power from -2 to 2, not {transform!r}."
+            f"transform must be None, {', '.join(map(repr, _TRANSFORMS))} or a Box-Cox power "
+            f"from -2 to 2, not {transform!r}."
         )
-    return boxcox(float(transform))
+    return BoxCox(float(transform))
 
 
 def garch_orders(garch: Any) -> tuple[int, int]:
@@ -90,7 +103,7 @@ def problem_from(
     **of_the_data: Any,
 ) -> Problem:
     """Return a problem that can be fitted, from data and a model's arguments."""
-    return Problem(
+    problem = Problem(
         data,
         ErrorSpec.from_orders(
             family, order, seasonal_order, flag(measurement_error, "measurement_error")
@@ -100,4 +113,5 @@ def problem_from(
         response_transform(transform),
         garch_orders(garch),
         one_of(distribution, "distribution", ("normal", "t")),
-    ).checked()
+    )
+    return problem.checked().trained_on(data)

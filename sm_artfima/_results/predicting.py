@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.distributions import Predictive, say_if_no_mean
 from sm_artfima._forecast.normals import Normals
+from sm_artfima._forecast.tabulated import Tabulated
 from sm_artfima._forecast.totals import totals
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._results.labels import Labelled, labelled
@@ -22,9 +24,10 @@ def predict(
     forecaster = fitted.forecaster(draws)
     window.check(fitted.n_lost, len(forecaster.draws))
     x_ahead, labels = window.regressors(exog, fitted.history.recent)
-    head: Predictive = Normals(*np.empty((2, 1, 0)))
+    head: Normals | Tabulated = Normals(*np.empty((2, 1, 0)))
     if window.start < window.origin:
         head = fitted.predictions(slice(window.start, window.origin), window.given)
+        check_fitted(fitted, head)
     paths = np.empty((len(forecaster.draws), 0))
     ahead: Predictive = Normals(paths, paths)
     if window.steps:
@@ -38,6 +41,13 @@ def predict(
             ahead, paths = steps.mapped(window.trim), window.trim(paths)
     say_if_no_mean(fitted.problem.data.y_name, head, ahead)
     return head, ahead, paths, labels
+
+
+def check_fitted(fitted: Fitted, predictions: Normals | Tabulated) -> None:
+    """Warn if undoing a transform has carried the means of in-sample predictions astray."""
+    units = fitted.problem.units
+    if not units.is_linear:
+        check_back_transform(predictions, fitted.carried.extent.mapped(units.to_original))
 
 
 def simulate(

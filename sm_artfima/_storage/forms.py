@@ -1,13 +1,17 @@
 """The saved form of predictive distributions and of transforms."""
 
+from dataclasses import replace
 from typing import Any
 
 from sm_artfima._forecast.averaged import Averaged
 from sm_artfima._forecast.empirical import Points, Quantiles, Samples, Simulated
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.tabulated import Tabulated
+from sm_artfima._forecast.transforms.asinh import Asinh
 from sm_artfima._forecast.transforms.base import Transform, Units
-from sm_artfima._forecast.transforms.boxcox import BoxCox
+from sm_artfima._forecast.transforms.boxcox import BoxCox, Power
+from sm_artfima._forecast.transforms.log1p import Log1p
+from sm_artfima._forecast.transforms.sqrt import Sqrt
 
 # Each is saved as its name and the listed fields, which may hold others of these.
 _FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -21,6 +25,10 @@ _FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
     "units": (Units, ("transform", "offset", "scale")),
     "identity": (Transform, ()),
     "boxcox": (BoxCox, ("power",)),
+    "power": (Power, ("power",)),
+    "log1p": (Log1p, ()),
+    "sqrt": (Sqrt, ()),
+    "asinh": (Asinh, ("median", "scale")),
 }
 
 
@@ -28,7 +36,10 @@ def dump_form(item: Any) -> Any:
     """Write a distribution or a transform."""
     for name, (cls, fields) in _FORMS.items():
         if type(item) is cls:
-            return {"form": name, **{field: dump_form(getattr(item, field)) for field in fields}}
+            saved = {"form": name, **{field: dump_form(getattr(item, field)) for field in fields}}
+            if isinstance(item, Transform) and item.automatic:
+                saved["automatic"] = True
+            return saved
     return item
 
 
@@ -37,4 +48,5 @@ def restore_form(saved: Any) -> Any:
     if not isinstance(saved, dict):
         return saved
     cls, fields = _FORMS[saved["form"]]
-    return cls(*(restore_form(saved[field]) for field in fields))
+    item = cls(*(restore_form(saved[field]) for field in fields))
+    return replace(item, automatic=True) if saved.get("automatic") else item

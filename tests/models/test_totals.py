@@ -66,3 +66,20 @@ def test_a_posteriors_totals_are_those_of_its_paths(transform):
     assert_allclose(total.samples, steps.samples.cumsum(axis=1))
     assert_allclose(total.predicted_mean, steps.predicted_mean.cumsum())
     assert_allclose(total.se_mean, total.samples.std(axis=0), rtol=0.06)
+
+
+@pytest.mark.filterwarnings("ignore:.*no mean")
+@pytest.mark.parametrize("transform", [None, "log", "log1p", "sqrt", "asinh", -0.5])
+@pytest.mark.parametrize(
+    ("options", "law"),
+    [({}, []), ({"garch": (1, 1)}, [0.2, 0.6]), ({"distribution": "t"}, [3.0])],
+)
+def test_no_step_depends_on_how_many_are_asked_for(transform, options, law):
+    y = np.exp(PROCESS.generate_sample(40, rng=0))
+    model = ARTFIMA(y, transform=transform, **options)
+    results = model.smooth([0.3, 0.6, 0.1, *law, 0.04], "none")
+    for cumulative in (False, True):
+        frames = [results.get_forecast(n, cumulative=cumulative).summary_frame() for n in (1, 2, 4)]
+        for frame in frames[:-1]:
+            assert_allclose(frame, frames[-1][: len(frame)], rtol=1e-10)
+    assert frames[-1]["mean"].iloc[0] == pytest.approx(results.forecast(1)[0])

@@ -158,7 +158,7 @@ def test_the_workflows_keep_the_transform(data):
         backtest(model, 3, 1, adjust=SeasonalAdjustment(7))
 
 
-@pytest.mark.parametrize("transform", ["sqrt", True, 5, np.nan, np.log])
+@pytest.mark.parametrize("transform", ["root", True, 5, np.nan, np.log])
 def test_an_unknown_transform_is_refused(data, transform):
     with pytest.raises(ValueError, match="'log' or a Box-Cox power"):
         ARMA(data.y, transform=transform)

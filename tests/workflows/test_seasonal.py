@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from statsmodels.tsa.seasonal import MSTL
 
-from sm_artfima import ARMA, DataWarning, SeasonalAdjustment
+from sm_artfima import ARMA, DataWarning, SeasonalAdjustment, backtest
 
 pytestmark = pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
 
@@ -170,3 +170,24 @@ def test_plain_errors(seasonal, options, change, message):
 def test_skipped_dates_give_a_warning(seasonal):
     with pytest.warns(DataWarning, match="gap"):
         SeasonalAdjustment(24).fit(seasonal.drop(seasonal.index[50]))
+
+
+@pytest.mark.parametrize("in_regression", [True, False])
+def test_an_array_models_variance_columns_are_adjusted_by_their_own_names(seasonal, in_regression):
+    seasonal = seasonal[["y", "x"]].assign(x=np.exp(seasonal["x"] / seasonal["x"].std()))
+    recipe = SeasonalAdjustment(6, {"x": 0}, columns=["y", "x"])
+
+    def models(rows):
+        formula, exog = ("y ~ x", rows[["x"]]) if in_regression else ("y ~ 1", None)
+        by_formula = ARMA.from_formula(formula, rows, variance="x")
+        return by_formula, ARMA(rows["y"], exog, variance=rows[["x"]])
+
+    expected, found = (backtest(m, 2, 2, "mle", False, 1, adjust=recipe) for m in models(seasonal))
+    assert_allclose(found.scores, expected.scores, rtol=1e-6)
+
+    parts, future = recipe.fit(seasonal[:-2]), seasonal[["x"]][-2:]
+    by_formula, by_arrays = (model.fit() for model in models(parts.remainder))
+    expected = parts.get_forecast(by_formula, 2, future).conf_int()
+    whole = future.assign(**{"var.x": future["x"]}).iloc[:, int(not in_regression) :]
+    for exog in (future, whole, whole.to_numpy()):
+        assert_allclose(parts.get_forecast(by_arrays, 2, exog).conf_int(), expected, rtol=1e-6)

@@ -12,7 +12,17 @@ _HERMITE_NODES = 48
 
 @dataclass(frozen=True)
 class Transform:
-    """An increasing map from the data's units. This one changes nothing; others override it."""
+    """An increasing map from the data's units. This one changes nothing; others override it.
+
+    ``automatic`` marks the choice of ``transform="auto"``, which a refit makes again.
+    """
+
+    automatic: bool = field(default=False, kw_only=True, compare=False)
+
+    @property
+    def option(self) -> str | float | None:
+        """The value of ``transform=`` that gives this transform."""
+        return None
 
     @property
     def has_mean(self) -> bool:
@@ -23,6 +33,14 @@ class Transform:
     def growth(self) -> float:
         """The power of its argument like which `inverse` grows."""
         return 1.0
+
+    def learnt(self, y: Array) -> "Transform":
+        """Return this kind of transform with any constants taken from a training sample."""
+        return self
+
+    def is_point_mass(self, values: Array) -> np.ndarray:
+        """Mark the values at which a forecast has a probability in place of a density."""
+        return np.zeros(np.shape(values), dtype=bool)
 
     def written(self, name: str) -> str:
         """Write the transform of a variable."""
@@ -85,6 +103,10 @@ class Units:
     def to_original(self, modelled: Array) -> Array:
         """Convert to the data's units."""
         return self.transform.inverse(modelled * self.scale + self.offset)
+
+    def with_mass_in_tails(self, tails: Array, values: Array) -> Array:
+        """Correct the lower and upper tails at a point mass, below which there are no values."""
+        return np.array([tails[0], np.where(self.transform.is_point_mass(values), 1.0, tails[1])])
 
     def log_jacobian(self, values: Array) -> Array:
         """Return the log of `to_modelled`'s derivative."""

@@ -9,6 +9,7 @@ from sm_artfima._forecast.transforms.base import Transform
 from sm_artfima._support.typing import Array
 
 _NEAR_ZERO = 9.0  # standard deviations, within which the mass at zero spoils a quadrature
+_LEAST_CHANGE = 1e-10  # in value**power, of which subtracting one still leaves six digits
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,11 @@ class BoxCox(Transform):
     """``(value**power - 1) / power``, for positive values."""
 
     power: float
+
+    @property
+    def option(self) -> str | float:
+        """The value of ``transform=`` that gives this transform."""
+        return self.power or "log"
 
     @property
     def has_mean(self) -> bool:
@@ -26,6 +32,15 @@ class BoxCox(Transform):
     def growth(self) -> float:
         """An exponential outgrows every power."""
         return 1 / self.power if self.power > 0 else np.inf
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def learnt(self, y: Array) -> "BoxCox":
+        """Return the form of this power that keeps the sample's digits; see `Power`."""
+        powers = y[y > 0] ** self.power
+        is_tiny = len(powers) > 1 and powers.max() < 0.5
+        if is_tiny and np.sqrt(np.mean(np.diff(powers) ** 2)) < _LEAST_CHANGE:
+            return Power(self.power)
+        return BoxCox(self.power)
 
     def written(self, name: str) -> str:
         """Write the transform of a variable."""
@@ -54,13 +69,17 @@ class BoxCox(Transform):
                 first = np.exp(mean + sd**2 / 2)
                 return first, first**2 * np.expm1(sd**2)
             first, variance = super().moments(mean, sd)
-        centre, spread = 1 + self.power * mean, self.power * sd
+        centre, spread = self._powers(mean), self.power * sd
         near = np.abs(centre) < _NEAR_ZERO * spread
         first[near], second = (
             _positive_moment(centre[near], spread[near], k / self.power) for k in (1, 2)
         )
         variance[near] = np.maximum(second - first[near] ** 2, 0)
         return first, variance
+
+    def _powers(self, transformed: Array) -> Array:
+        """Return ``value**power`` from the transformed value."""
+        return 1 + self.power * transformed
 
     def crps(self, mean: Array, sd: Array, actual: Array) -> Array | None:
         """Return the lognormal's CRPS."""
@@ -69,6 +88,31 @@ class BoxCox(Transform):
         z = (self.forward(actual) - mean) / sd
         tails = special.ndtr(z - sd) - special.ndtr(-sd / 2**0.5)
         return actual * (2 * special.ndtr(z) - 1) - 2 * np.exp(mean + sd**2 / 2) * tails
+
+
+@dataclass(frozen=True)
+class Power(BoxCox):
+    """``value**power / power``: Box-Cox for a sample so tiny, once raised, that the one swamps it.
+
+    The two differ by ``1 / power``, which only a model's constant sees.
+    """
+
+    def written(self, name: str) -> str:
+        """Write the transform of a variable."""
+        return f"{name}^{self.power:g} / {self.power:g}"
+
+    @np.errstate(divide="ignore", over="ignore")
+    def forward(self, values: Array) -> Array:
+        """Transform ``values``; negative ones go to minus infinity."""
+        return np.where(values < 0, -np.inf, np.abs(values) ** self.power / self.power)
+
+    @np.errstate(divide="ignore", over="ignore")
+    def inverse(self, values: Array) -> Array:
+        """Undo `forward`; what is the image of no value gives zero, or infinity."""
+        return np.abs(np.maximum(self._powers(values), 0)) ** (1 / self.power)
+
+    def _powers(self, transformed: Array) -> Array:
+        return self.power * transformed
 
 
 def _positive_moment(mean: Array, sd: Array, order: float) -> Array:

@@ -49,7 +49,9 @@ class Block:
         """Evaluate the formula from the fit's first row, as terms that count rows need."""
         holdout, last = self.plan.holdout, self.origins[-1]
         stop = holdout.window(last).stop + holdout.steps(last)
-        return self.learnt.data.apply(holdout.data.raw.iloc[self._start : stop])
+        data = self.learnt.data.apply(holdout.data.raw.iloc[self._start : stop])
+        self.learnt.modelled(data)  # It refuses values that the fit's transform cannot take.
+        return data
 
     @property
     def _start(self) -> int:
@@ -63,7 +65,7 @@ class Block:
         """Yield each origin's window."""
         holdout = self.plan.holdout
         first, last = self._stop(self.origins[0]), self._stop(self.origins[-1])
-        step, whole = holdout.step, self.plan.modelled(data)
+        step, whole = holdout.step, self.learnt.modelled(data)
         if holdout.sliding:
             rows = slice(first - holdout.n_train, last)
             yield from windows(whole[rows], data.x[rows], holdout.n_train, holdout.horizon, step)

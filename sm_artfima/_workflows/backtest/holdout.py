@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
+from sm_artfima._forecast.support import Extent
 from sm_artfima._support.typing import Array
 
 
@@ -67,6 +68,11 @@ class Holdout:
         """Return an origin's rows of the raw frame, with those that the formula's lags use up."""
         seen = self.seen[origin]
         return slice(seen if self.sliding else 0, self.data.n_trimmed + self.n_train + seen)
+
+    def extent(self, origin: int) -> Extent:
+        """Return the size and the range of the response in an origin's window."""
+        window = self.window(origin)
+        return Extent().including(self.data.y[window.start : window.stop - self.data.n_trimmed])
 
     def split(self, raw: pd.DataFrame, origin: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return all that an origin may know: its window, and the regressors of its targets."""

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
+from sm_artfima._estimation.problem import transformed_response
+from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.conditional import Forecaster
 from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._forecast.past import Fresh, Past
@@ -31,6 +33,10 @@ class Learnt:
     data: ModelData
     forecaster: Forecaster
     columns: dict[Any, Column] | None
+
+    def modelled(self, data: ModelData) -> Array:
+        """Return the response of some rows, under the transform that the fit's window gave."""
+        return transformed_response(data, self.forecaster.units.transform)
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class Plan:
         data = self.holdout.data.rebuild(window, self.fitter.fixed)
         self._check(data, origin)
         results = self.fitter(
-            assemble(type(self.model), problem_of(self.model).on(data).checked()), seed
+            assemble(type(self.model), problem_of(self.model).trained_on(data).checked()), seed
         )
         learnt = Learnt(origin, data, fitted_of(results).forecaster(self.draws), columns)
         params = pd.Series(np.asarray(results.params), results.model.param_names)
@@ -123,14 +129,10 @@ class Plan:
     ) -> OriginResult:
         rows = future if future.shape[1] else pd.DataFrame(index=future.index)
         x_future = data.future_design(rows, allow_nan=data.missing == "drop")
-        past = Fresh(self.modelled(data)[skip:], data.x[skip:])
+        past = Fresh(learnt.modelled(data)[skip:], data.x[skip:])
         # A row with an unknown regressor is not reported, and no other row depends on it.
         scored = self.scored(origin, learnt, past, np.nan_to_num(x_future), units)
         return OriginResult(scored, needed(data, data.x, x_future))
-
-    def modelled(self, data: ModelData) -> Array:
-        """Return the response of some of the rows, as it is modelled."""
-        return problem_of(self.model).transform.forward(data.y)
 
     def scored(
         self, origin: int, learnt: Learnt, past: Past, x_future: Array, units: Units | None = None
@@ -139,7 +141,9 @@ class Plan:
         ahead, _ = learnt.forecaster.forecast(past, x_future)
         if not ahead.is_finite:
             raise ValueError("The forecast is not finite.")
-        ahead = ahead if units is None else ahead.restored(units)
+        if units is not None:
+            ahead = ahead.restored(units)
+            check_back_transform(ahead, self.holdout.extent(origin), is_adjusted=True)
         say_if_no_mean(self.holdout.data.y_name, ahead)
         return score(ahead, self.holdout.actual[self.holdout.ahead(origin)])
 

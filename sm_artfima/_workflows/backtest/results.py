@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sm_artfima._forecast.back_transform import check_back_transform
+from sm_artfima._forecast.normals import Normals
+from sm_artfima._forecast.tabulated import Tabulated
 from sm_artfima._plots import backtest as backtest_plots
 from sm_artfima._support.arguments import one_of, quantile_levels, significance, whole_number
 from sm_artfima._support.notices import Notice
@@ -21,6 +24,7 @@ from sm_artfima._workflows.backtest.diebold_mariano import ALTERNATIVES, diebold
 from sm_artfima._workflows.backtest.external import score_external
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.scoring import Scored, score
+from sm_artfima._workflows.parallel.outcomes import attempt, isolated, report_warnings
 from sm_artfima._workflows.seasonal.decomposition import Decomposition, components_of
 
 if TYPE_CHECKING:
@@ -348,13 +352,14 @@ class BacktestResults(Stored):
             units = found.units(name, start + old.n_train + old.seen[i], old.steps(i))
             actual = holdout.actual[holdout.ahead(i)]
             scored[i] = score(forecast.distribution.restored(units), actual)
+        messages = [*self.warnings, *_check_restored(holdout, scored)]
         return BacktestResults(
             self.name,
             holdout,
             scored,
             self._failures,
             self.params.copy(),
-            list(self.warnings),
+            messages,
             self._needed,
         )
 
@@ -395,6 +400,17 @@ class BacktestResults(Stored):
         table = self.summary_frame(alpha).xs(horizon, level="horizon")
         title = f"{self.name}, {horizon} step{'s' * (horizon > 1)} ahead"
         return backtest_plots.plot_forecasts(table, alpha, title, self._holdout.data.y_name, ax)
+
+
+def _check_restored(holdout: Holdout, scored: Mapping[int, Scored]) -> list[str]:
+    """Warn once of the origins whose means went astray in the original units; return the text."""
+    outcomes, labels = {}, holdout.origins
+    with isolated():
+        for i, each in scored.items():
+            if isinstance(each.distribution, Normals | Tabulated):
+                check = partial(check_back_transform, each.distribution, holdout.extent(i), True)
+                outcomes[labels[i]] = attempt(check)
+    return report_warnings(outcomes, "origins")
 
 
 def common_forecasts(

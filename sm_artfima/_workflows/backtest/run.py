@@ -28,7 +28,7 @@ from sm_artfima._workflows.parallel.outcomes import (
     report_warnings,
     require_success,
 )
-from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
+from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment, with_variance_columns
 from sm_artfima._workflows.seasonal.components import same_response
 
 _THINNING = 4  # A draw costs far less to make than to forecast from.
@@ -55,8 +55,9 @@ def backtest(
     """Score forecasts of the model's last rows, each made from the rows before it.
 
     The first origin is the last row before those held out, and it moves ``step`` rows at a time.
-    Future regressors are taken as known. All else (formula transforms, the scale of the priors,
-    starting values and any seasonal adjustment) is learnt from the training window.
+    Future regressors are taken as known. All else (the transforms of the formula and of the
+    response, the scale of the priors, starting values and any seasonal adjustment) is learnt from
+    the training window.
 
     Parameters
     ----------
@@ -122,6 +123,7 @@ def backtest(
         fitter = fitter.with_defaults(chains=chains, draws=-(-_THINNING * draws // chains))
     if adjust is not None:
         _check_adjustment(adjust, problem)
+        adjust = with_variance_columns(adjust, problem.data)
 
     plan = Plan(model, holdout, fitter, draws, adjust)
     outcomes = _run(plan, every, tasks.seeds(rng, holdout.n_origins), n_jobs, progress)
@@ -183,6 +185,11 @@ def _check_adjustment(adjust: SeasonalAdjustment, problem: Problem) -> None:
             f"adjust must be a SeasonalAdjustment, not {type(adjust).__name__}. To use one "
             "decomposition of the whole series, backtest a model of its remainder and call "
             "add_back."
+        )
+    if problem.transform.automatic:
+        raise ValueError(
+            "adjust= transforms the response itself, so it excludes transform='auto'. Leave that "
+            "out, and use SeasonalAdjustment(boxcox='auto')."
         )
     response = data.raw[data.response_columns[0]].to_numpy(dtype=float, na_value=np.nan)
     if not problem.units.is_linear or not same_response(data.y, response[data.n_trimmed :]):

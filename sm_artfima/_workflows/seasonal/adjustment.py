@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 from collections.abc import Hashable, Mapping, Sequence
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.transform import BoxCox
 
+from sm_artfima._data.array_source import ArraySource
+from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time import remarks
 from sm_artfima._data.time.timeline import Timeline
-from sm_artfima._forecast.transforms.boxcox import boxcox as transform
+from sm_artfima._forecast.transforms import boxcox
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array
@@ -122,6 +125,28 @@ def decomposed(
     return Components(frame, parts, recipe.periods)
 
 
+def with_variance_columns(recipe: SeasonalAdjustment, data: ModelData) -> SeasonalAdjustment:
+    """Return a recipe for a model's raw frame, where an array model's variance has ``var.<name>``.
+
+    What the recipe says of a column then holds wherever the model uses that column.
+    """
+    if not isinstance(data.source, ArraySource):
+        return recipe
+    own = [*data.response_columns, *data.regressor_columns]
+
+    def renamed(given: Mapping[Any, Any]) -> dict[Any, Any]:
+        copies = {name: f"var.{name}" for name in given if f"var.{name}" in data.z_names}
+        kept = {name: given[name] for name in given if name in own or name not in copies}
+        return kept | {new: given[name] for name, new in copies.items() if new not in given}
+
+    recipe = copy.copy(recipe)
+    if recipe.columns is not None:
+        recipe.columns = list(renamed(dict.fromkeys(recipe.columns)))
+    if isinstance(recipe.boxcox, dict):
+        recipe.boxcox = renamed(recipe.boxcox)
+    return recipe
+
+
 def _chosen(recipe: SeasonalAdjustment, frame: pd.DataFrame) -> list[Any]:
     powers = list(recipe.boxcox) if isinstance(recipe.boxcox, dict) else []
     for name in [*(recipe.columns or []), *powers]:
@@ -166,14 +191,17 @@ def _split(
         )
     if isinstance(power, str):
         power = _guerrero(values, recipe.periods[0])
-    values = transform(power).forward(values)
+    is_tiny = False
+    if power is not None:
+        transform = like.transform if like else boxcox.BoxCox(power).learnt(values)
+        values, is_tiny = transform.forward(values), isinstance(transform, boxcox.Power)
     cached = joblib.Memory(recipe.memory, verbose=0).cache(decompose)
     trend, seasons = cached(values, recipe.periods, recipe.windows, recipe.robust, recipe.margin)
     if not recipe.detrend:
         trend = np.zeros(len(values))
     spread = float(np.nanstd(values - trend - seasons.sum(axis=0), ddof=1))
     scale = like.scale if like else spread if recipe.standardize else 1.0
-    return Column(power, scale, trend, seasons)
+    return Column(power, scale, trend, seasons, is_tiny)
 
 
 def _listed(values: Any) -> list[Any]:

@@ -6,19 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_artfima._forecast.transforms.base import Units
-from sm_artfima._forecast.transforms.boxcox import boxcox
+from sm_artfima._forecast.transforms.base import Transform, Units
+from sm_artfima._forecast.transforms.boxcox import Power, boxcox
 from sm_artfima._support.typing import Array
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column's transform and components; ``seasons`` has a row for each period."""
+    """One column's transform and components; ``seasons`` has a row for each period.
+
+    ``is_tiny`` marks a column whose Box-Cox transform leaves out the one; see `Power`.
+    """
 
     power: float | None
     scale: float
     trend: Array
     seasons: Array
+    is_tiny: bool = False
+
+    @property
+    def transform(self) -> Transform:
+        """The transform that comes before the decomposition."""
+        return Power(self.power) if self.power and self.is_tiny else boxcox(self.power)
 
 
 def column_values(frame: pd.DataFrame, name: Any, positive: bool) -> Array:
@@ -63,7 +72,7 @@ class Components:
         offset = parts.trend[np.minimum(rows, size - 1)]
         for period, season in zip(self.periods, parts.seasons, strict=True):
             offset += season[np.where(rows < size, rows, size - period + (rows - size) % period)]
-        return Units(boxcox(parts.power), offset, parts.scale)
+        return Units(parts.transform, offset, parts.scale)
 
     def adjusted(self, frame: pd.DataFrame, start: int) -> pd.DataFrame:
         """Adjust the columns of ``frame``, whose first row is row ``start`` of the data."""

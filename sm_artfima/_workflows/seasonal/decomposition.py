@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sm_artfima._data.array_source import ArraySource
+from sm_artfima._data.dataset import ModelData
+from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._forecast.support import Extent, check_support
 from sm_artfima._forecast.transforms.base import Units
@@ -101,16 +103,34 @@ class Decomposition(Stored):
                 "to their components. Fit the model to columns of .remainder, not to arrays."
             )
         rows = data.future_rows(exog, steps)
-        exog = found.adjusted(rows, origin) if rows.shape[1] else None
+        exog = _adjusted_regressors(found, data, rows, origin) if rows.shape[1] else None
         forecast, units = (
             results.get_forecast(steps, exog, **options),
             found.units(name, origin, steps),
         )
         prediction = AdjustedPrediction(forecast, units, rows.index, data.y_name)
-        say_if_no_mean(data.y_name, *distribution_of(prediction).stretches)
-        observed = column_values(found.observed, name, positive=False)[:origin]
-        check_support(Extent().including(observed), np.asarray(prediction.predicted_mean), 0.0)
+        ahead: Any = distribution_of(prediction).stretches[0]
+        say_if_no_mean(data.y_name, ahead)
+        sample = Extent().including(column_values(found.observed, name, positive=False)[:origin])
+        if units.is_linear:
+            check_support(sample, ahead.mean(), 0.0)
+        else:
+            check_back_transform(ahead, sample, is_adjusted=True)
         return prediction
+
+
+def _adjusted_regressors(
+    found: Components, data: ModelData, rows: pd.DataFrame, origin: int
+) -> pd.DataFrame:
+    """Adjust future regressors. An array model's may come by position, or as ``var.<name>``."""
+    if not isinstance(data.source, ArraySource):
+        return found.adjusted(rows, origin)
+    names = data.regressor_columns
+    adjusted = {}
+    for name, values in zip(names, data.future_design(rows)[:, -len(names) :].T, strict=True):
+        column = name.removeprefix("var.") if name in data.z_names else name
+        adjusted[name] = found.adjusted(pd.DataFrame({column: values}), origin)[column].to_numpy()
+    return pd.DataFrame(adjusted, rows.index)
 
 
 def components_of(decomposition: Decomposition) -> Components:

@@ -1,0 +1,94 @@
+"""Whether the means of a forecast are still sensible once its transform is undone."""
+
+import numpy as np
+
+from sm_artfima._forecast.normals import Normals
+from sm_artfima._forecast.support import FEWEST_ROWS, Extent, far_notice
+from sm_artfima._forecast.tabulated import Tabulated
+from sm_artfima._forecast.transforms.base import Transform
+from sm_artfima._support.notices import Notice, doubt
+from sm_artfima._support.typing import Array
+
+_LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+
+
+def check_back_transform(
+    forecast: Normals | Tabulated, sample: Extent, is_adjusted: bool = False
+) -> None:
+    """Warn if undoing a transform has carried the means of a forecast away from the data.
+
+    A mean is doubted if it is outside its own 95% interval; if it is outside its own quartiles and
+    well beyond the sample; or if it is far beyond the sample, and no steady trend took it there.
+
+    Parameters
+    ----------
+    forecast : Normals or Tabulated
+    sample : Extent
+        That of the response, in the data's units.
+    is_adjusted : bool
+        Whether the transform is that of a seasonal adjustment, which the advice must then name.
+    """
+    if forecast.units.is_linear or not forecast.steps:
+        return
+    with np.errstate(all="ignore"):  # A mean may be infinite, and a smoothed value certain.
+        notice = _diagnose(forecast, sample, is_adjusted)
+    if notice is not None:
+        notice.warn()
+
+
+def _diagnose(forecast: Normals | Tabulated, sample: Extent, is_adjusted: bool) -> Notice | None:
+    mean, width = forecast.mean(), sample.high - sample.low
+    if sample.rows < FEWEST_ROWS:
+        width = np.inf
+    tail = forecast.tails(mean).min(axis=0)
+    if not ((tail < _LEVELS[0]) | (sample.excess(mean) > width / 2)).any():
+        return None
+    lower, first, median, third, upper = forecast.quantiles(_LEVELS).T
+    # A forecast that is most likely zero rightly has its mean above its quantiles.
+    is_skewed = (median != 0) & (upper - lower > 1e-6 * np.abs(median))
+    outside = (mean < lower) | (mean > upper)
+    is_beyond = sample.excess(mean) > np.maximum(width / 2, third - first)
+    outside |= is_beyond & ((mean < first) | (mean > third))
+    transform = forecast.units.transform
+    if (inflated := is_skewed & outside).any():
+        at = int(inflated.argmax())
+        text = (
+            f"Carried back through {transform.written('y')}, a predicted mean is {mean[at]:.6g}, "
+            f"though its median is {median[at]:.6g}, its 95% interval is {lower[at]:.6g} to "
+            f"{upper[at]:.6g}, and the sample lies between {sample.low:.6g} and {sample.high:.6g}. "
+            "The spread on the transformed scale is so wide that the far tail decides the mean. "
+            "Values near zero do that, such as zeros with a small constant added, and so do long "
+            f"horizons. Use the median, or refit with {_milder(transform, is_adjusted)}."
+        )
+        return doubt("mean-inflated", text)
+    if (far := _is_far(mean, np.array([first, third]), sample, transform)).any():
+        at = int(np.where(far, np.abs(mean - sample.low), 0).argmax())
+        advice = (
+            f" Undoing {transform.written('y')} magnifies any excess; to avoid that, refit with "
+            f"{_milder(transform, is_adjusted)}."
+        )
+        return far_notice(mean[at], at, sample, advice)
+    return None
+
+
+def _is_far(mean: Array, quartiles: Array, sample: Extent, transform: Transform) -> np.ndarray:
+    """Mark the means that are far beyond the sample, and further than a trend would go."""
+    if sample.rows < FEWEST_ROWS:
+        return np.zeros(len(mean), dtype=bool)
+    modelled = sample.mapped(transform.forward)
+    # A quiet sample is taken to span four standard deviations of the errors.
+    errors = 3 * np.fmin.reduce(np.ptp(transform.forward(quartiles), axis=0))
+    span = max(modelled.high - modelled.low, errors)
+    width = transform.inverse(np.array([modelled.low + span]))[0] - sample.low
+    # Steady growth may go on, at twice the pace that would have crossed that span.
+    reach = 2 * span * np.arange(1, len(mean) + 1) / sample.rows
+    return sample.is_far(mean, width) & (modelled.excess(transform.forward(mean)) > reach)
+
+
+def _milder(transform: Transform, is_adjusted: bool) -> str:
+    """Return the argument for a transform whose inverse grows more slowly."""
+    if is_adjusted:
+        return "SeasonalAdjustment(boxcox=None)"
+    if transform.growth > 2 and transform.option != "asinh":
+        return "transform='sqrt', which takes zeros as they are"
+    return "transform=None"
