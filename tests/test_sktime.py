@@ -122,6 +122,18 @@ def test_dates_may_skip_lack_a_frequency_and_cross_a_change_of_the_clocks(start)
         assert_allclose(found, expected)
 
 
+@pytest.mark.parametrize(("freq", "rows"), [("MS", 60), ("D", 100), ("D", 84)])
+def test_local_periods_may_be_kept_in_utc(freq, rows):
+    local = pd.date_range("2015-01-01", periods=rows + 12, freq=freq, tz="Europe/Berlin")
+    times = pd.DatetimeIndex(local.tz_convert("UTC"), freq=None)
+    y = pd.Series(np.random.default_rng(0).normal(size=rows + 12), times)
+    forecaster = ARTFIMAForecaster(family="ARMA").fit(y.iloc[:rows])
+    assert forecaster.predict([1, 2]).index.equals(times[rows : rows + 2])
+    # The 84 days end before the clocks first change.
+    forecaster = pickle.loads(pickle.dumps(forecaster)).update(y.iloc[rows:-6])
+    assert forecaster.predict(np.arange(-20, 7)).index.equals(times[-27:])
+
+
 def test_what_sktime_would_misread_is_refused():
     y = pd.Series(np.exp(ARTFIMAProcess([0.5]).generate_sample(50, rng=0)))
     with pytest.raises(ValueError, match="steps of 5"):

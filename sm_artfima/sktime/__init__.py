@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from sm_artfima._data.dataset import Inestimable
 from sm_artfima._data.time.grid import Grid
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._estimation.mle.exact_fit import exact_fit
 from sm_artfima._models.families import FAMILIES
 from sm_artfima._models.model import model_of, problem_of
@@ -129,7 +131,7 @@ class ARTFIMAForecaster(BaseForecaster):
         return list(self.variance) if pd.api.types.is_list_like(self.variance) else [self.variance]
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> ARTFIMAForecaster:
-        self._origin, self._step = Grid.of(y.index)  # A pickle must name no private class.
+        self._keep(Grid.of(y.index))
         self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
         self._seen = self._numbered(y, X)
         self._sample = self._seen.reindex(range(self._seen.index[-1] + 1))
@@ -138,7 +140,13 @@ class ARTFIMAForecaster(BaseForecaster):
 
     @property
     def _grid(self) -> Grid:
-        return Grid(self._origin, self._step)
+        zone = getattr(self, "_zone", None)  # Pickles of earlier releases have none.
+        return Grid(self._origin, self._step, None if zone is None else LocalZone(*zone))
+
+    def _keep(self, grid: Grid) -> None:
+        """Store the grid as plain values, since a pickle must name no private class."""
+        self._origin, self._step = grid.origin, grid.step
+        self._zone = None if grid.zone is None else dataclasses.astuple(grid.zone)
 
     def _fitted(self) -> BaseResults:
         y, x = self._split(self._sample)
@@ -187,6 +195,7 @@ class ARTFIMAForecaster(BaseForecaster):
         self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> ARTFIMAForecaster:
         """Take in rows, which may repeat or revise earlier ones. The last is the new cutoff."""
+        self._keep(self._grid.adapted_to(y.index, len(self._sample)))
         new, old = self._numbered(y, X), self._sample
         if new.index[0] < 0:
             raise ValueError("update was given rows before the first that was fitted. Call fit.")

@@ -7,20 +7,33 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from sm_artfima._data.time import spacing
+from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._support.wording import show
 
 
 class Grid(NamedTuple):
-    """The label of row 0, as an index of one, and the step if the labels are dates."""
+    """A numbering of evenly spaced labels.
+
+    Attributes
+    ----------
+    origin : Index
+        The label of row 0, alone.
+    step : offset or None
+        The step, if the labels are dates.
+    zone : LocalZone or None
+        The time zone in which dates take that step, if it is not the one they are stored in.
+    """
 
     origin: pd.Index
     step: Any = None
+    zone: LocalZone | None = None
 
     @classmethod
     def of(cls, index: pd.Index) -> "Grid":
         """Find the grid of increasing dates, periods or integers."""
         if isinstance(index, pd.DatetimeIndex):
-            return cls(index[:1], to_offset(index.freq or spacing.date_step(index)[0]))
+            return cls._of_dates(Timeline.read(index))
         grid = cls(index[:1])
         if (stride := np.gcd.reduce(grid.rows(index))) > 1:
             raise ValueError(
@@ -29,9 +42,29 @@ class Grid(NamedTuple):
             )
         return grid
 
+    @classmethod
+    def _of_dates(cls, line: Timeline) -> "Grid":
+        dates = line.index if line.zone is None else line.local(line.index)
+        return cls(line.index[:1], to_offset(dates.freq or spacing.date_step(dates)[0]), line.zone)
+
+    def adapted_to(self, labels: pd.Index, count: int) -> "Grid":
+        """Return the grid of ``count`` rows in the local time zone that later labels reveal.
+
+        A winter's dates, kept in UTC, do not show whether or when their clocks change.
+        """
+        if self.step is None:
+            return self
+        wall = spacing.follows_wall_clock(self.step)
+        line = Timeline(self.times(np.arange(count)), self.step, wall, zone=self.zone)
+        adapted = line.adapted_to(line.comparable(labels))
+        return self if adapted.zone == self.zone else self._of_dates(adapted)
+
     def times(self, rows: np.ndarray) -> pd.Index:
         """Return the labels of rows, which may be negative."""
         origin = self.origin
+        if self.zone is not None:
+            local = Grid(self.zone.to_local(origin), self.step).times(rows)
+            return pd.DatetimeIndex(self.zone.from_local(local, origin.tz), freq=None)
         if self.step is None:
             return origin.repeat(len(rows)) + rows
         low = min(int(rows.min()), 0)
@@ -43,6 +76,8 @@ class Grid(NamedTuple):
 
     def rows(self, times: pd.Index) -> np.ndarray:
         """Return the rows of labels."""
+        if self.zone is not None:
+            return Grid(self.zone.to_local(self.origin), self.step).rows(self.zone.to_local(times))
         if self.step is None:
             stride = getattr(getattr(self.origin, "freq", None), "n", 1)
             return (spacing.ticks(times) - spacing.ticks(self.origin)) // stride
