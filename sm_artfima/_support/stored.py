@@ -63,16 +63,18 @@ def attributes_of(item: object, state: dict[str, Any] | None = None) -> dict[str
     from the object's ``__getstate__`` is read in place of its attributes.
     """
     cls = type(item)
-    found = dict(vars(item) if state is None else state)
-    for base in cls.__mro__:
-        for name, member in vars(base).items():
-            if state is None and isinstance(member, MemberDescriptorType) and hasattr(item, name):
-                found[name] = getattr(item, name)
-            elif isinstance(member, cached_property):
-                found.pop(name, None)
+    found = {
+        name: value
+        for name, value in (vars(item) if state is None else state).items()
+        if not isinstance(getattr(cls, name, None), cached_property)
+    }
     found.pop("_cache", None)  # where statsmodels' decorators keep theirs
     if is_ours(cls):
         return {name: found[name] for name in found if name == UNLOADED or name[0] != "_"}
+    if state is None:
+        for name in dir(cls):
+            if isinstance(getattr(cls, name, None), MemberDescriptorType) and hasattr(item, name):
+                found[name] = getattr(item, name)
     return found
 
 
