@@ -16,7 +16,7 @@ from sm_artfima._workflows.seasonal.decomposition import Decomposition
 # The attributes that are saved under their own names.
 _HOLDOUT = ("data", "n_test", "horizon", "sliding", "step")
 _SCORES = ("mean", "neg_lpds", "crps")
-_COLUMN = ("power", "scale", "trend", "seasons")
+_COLUMN = ("power", "scale", "trend", "seasons", "is_tiny")
 SELECTION = ("table", "best", "results", "criterion", "differencing")
 MEMORY = ("method", "d", "bse", "bandwidth", "nobs")
 ADJUSTMENT = (
