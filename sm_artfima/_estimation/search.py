@@ -130,6 +130,10 @@ def find_modes(
         found += _explore(restriction, climber, origin, _best(found), nested)
         if nested:
             memory_gain = _best(found).height - nested.height
+    elif restriction.index(Kind.LAMBDA) is not None:  # whose standard error needs some memory
+        nested = _without_memory(restriction, climber, origin, thorough=False)
+        if nested:
+            memory_gain = _best(found).height - nested.height
     found = climber.each((mode.point for mode in distinct(climber.surface, found)), FINE)
 
     for _ in range(3 if adapts else 0):
@@ -186,7 +190,9 @@ def _on_residual(restriction: Restriction, theta: Array | None) -> Gram:
     return full.of_residual(full.profile(theta, np.nan)[0].beta)
 
 
-def _without_memory(restriction: Restriction, climber: Climber, origin: Array) -> Mode | None:
+def _without_memory(
+    restriction: Restriction, climber: Climber, origin: Array, thorough: bool = True
+) -> Mode | None:
     """Return the best mode of the nested ARMA model, if d is free."""
     if restriction.index(Kind.D, Kind.BOUNDED_D) is None:
         return None
@@ -194,6 +200,8 @@ def _without_memory(restriction: Restriction, climber: Climber, origin: Array) -
     held = starts.memory_of(restriction)
     nested.low[held] = nested.high[held] = origin[held]
     first = nested(origin)
+    if not thorough:
+        return first
     return _best([first, *nested.each(starts.cancelling_starts(restriction, first.point))])
 
 

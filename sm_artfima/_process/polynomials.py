@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
 from sm_artfima._support.typing import Array
@@ -41,6 +41,10 @@ class LagFactor(NamedTuple):
     def inverse_roots(self, theta: Array) -> NDArray[np.complex128]:
         """Return the numbers u for which the polynomial is the product of (1 - u L^period)."""
         return np.roots(self.polynomial(theta)).astype(complex)
+
+    def coefficients(self, inverse_roots: ArrayLike) -> Array:
+        """Return the coefficients of the polynomial that has these inverse roots."""
+        return self.sign * np.poly(np.asarray(inverse_roots))[1:].real
 
     def partials(self, theta: Array) -> Array:
         """Return the partial autocorrelations, or NaN if a root is not outside the unit circle."""

@@ -77,6 +77,7 @@ class ARTFIMAResults(BaseResults):
             applied,
             llf,
             estimate.cov_slopes,
+            estimate.horizon,
         )
         super().__init__(model, fitted)
         self._estimate, self._maximized = estimate, maximized

@@ -21,9 +21,14 @@ from sm_artfima._forecast.volatility import Volatility
 from sm_artfima._process.process import ARTFIMAProcess, process_of
 from sm_artfima._results import satterthwaite
 from sm_artfima._support.arguments import whole_number
+from sm_artfima._support.notices import doubt
 from sm_artfima._support.typing import Array
 
 MOST_TERMS = 250_000_000
+NO_MAXIMUM = (
+    "A fit with horizon= is no maximum of the likelihood, so information criteria cannot rank it. "
+    "Choose the model without horizon=, or by backtest."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,8 @@ class Fitted:
         The log-likelihood, if the estimator has found it already.
     cov_slopes : ndarray or None
         Those of a restricted fit; see `Estimate`.
+    horizon : int or None
+        The steps ahead for which the coefficients were chosen, if not by the likelihood.
     """
 
     problem: Problem
@@ -58,6 +65,7 @@ class Fitted:
     applied: bool = False
     known_llf: float | None = None
     cov_slopes: Array | None = None
+    horizon: int | None = None
 
     @property
     def reml(self) -> bool:
@@ -130,6 +138,8 @@ class Fitted:
 
     def criterion(self, name: str) -> float:
         """Return "aic", "aicc", "bic" or "hqic"."""
+        if self.horizon:
+            doubt("no-maximum", f"The {name.upper()} is misleading. {NO_MAXIMUM}").warn()
         if name == "aicc" and self.nobs_effective - self.df_model <= 1:
             return np.inf
         if name == "hqic" and self.nobs_effective <= 1:

@@ -12,9 +12,12 @@ from statsmodels.tools import eval_measures
 
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._results.base import BaseResults, fitted_of
+from sm_artfima._results.fitted import NO_MAXIMUM
 from sm_artfima._results.hypotheses.comparable import Basis
 from sm_artfima._results.posterior import PosteriorResults
 from sm_artfima._support.arguments import one_of
+from sm_artfima._support.notices import doubt
+from sm_artfima._support.wording import listing
 
 CRITERIA = ("dic", "aic", "bic", "aicc", "hqic")
 _POSTERIOR_COLUMNS = ("dic", "p_d", "p_v", "mean_deviance")
@@ -39,7 +42,8 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
         One row for each name, best first. ``score`` is what the rows are ranked by, and ``delta``
         its excess over the best. ``score`` is the criterion, except that a negative ``p_d`` would
         reward a model for a badly summarised posterior: that model gets ``mean_deviance + p_v``,
-        and ``note`` says so. ``warnings`` has the fit's own warnings.
+        and ``note`` says so. A fit with ``horizon=`` is no maximum, so it has no score, and comes
+        last with a warning. ``warnings`` has the fit's own warnings.
 
     Raises
     ------
@@ -65,17 +69,26 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
         }
         for name, result in results.items()
     ]
+    ours = {name: each for name, each in results.items() if isinstance(each, BaseResults)}
+    if unranked := [name for name, each in ours.items() if fitted_of(each).horizon]:
+        doubt("no-maximum", f"No score is given to {listing(unranked)}. {NO_MAXIMUM}").warn()
     return ranked(pd.DataFrame(rows, pd.Index(list(results), tupleize_cols=False)))
 
 
 def criteria_of(results: Any, criterion: str) -> dict[str, Any]:
     """Return the cells of one row of a ranking."""
     names = _POSTERIOR_COLUMNS if criterion == "dic" else _MLE_COLUMNS
+    fitted = fitted_of(results) if isinstance(results, BaseResults) else None
+    if fitted and fitted.horizon:
+        cells = dict.fromkeys(names, np.nan) | {"llf": fitted.llf}
+        return {"score": np.nan, "delta": np.nan, **cells, "note": f"not ranked. {NO_MAXIMUM}"}
     cells, note = {name: float(getattr(results, name)) for name in names}, ""
     if not isinstance(results, BaseResults) and _rows_lost(results):
         own, cells = cells[criterion], _exact_criteria(results)
         if abs(own - cells[criterion]) > 0.01:
             note = f"scored by the exact likelihood; SARIMAX reports {own:.2f}"
+    if fitted and fitted.applied:
+        note = "the parameters were not fitted to these rows, so the criteria are too high"
     score = cells[criterion]
     if criterion == "dic" and cells["p_d"] < 0:
         score = cells["mean_deviance"] + cells["p_v"]

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
-from sm_artfima import ARMA, ARTFIMAProcess, backtest
+from sm_artfima import ARMA, ARTFIMAProcess, FitWarning, backtest, compare
 
 RNG = np.random.default_rng(0)
 X = np.c_[np.ones(200), ARTFIMAProcess([0.9]).generate_sample(200, rng=RNG)]
@@ -73,6 +73,45 @@ def test_it_is_no_maximum():
         model.fit(horizon=5, reml=True)
     with pytest.raises(ValueError, match="horizon must be at least 1"):
         model.fit(horizon=0)
+
+
+def test_no_information_criterion_ranks_it():
+    model = ARMA(Y, X, (1, 0))
+    fit = model.fit(horizon=5)
+    with pytest.warns(FitWarning, match="No score is given to 'horizon'"):
+        table = compare({"horizon": fit, "white": ARMA(Y, X).fit()})
+    assert list(table.index) == ["white", "horizon"]
+    assert np.isnan(table.loc["horizon", ["score", "aic", "bic"]].to_numpy(float)).all()
+    assert "backtest" in table.loc["horizon", "note"]
+    for results in (fit, fit.append(Y[-1:], X[-1:]), pickle.loads(pickle.dumps(fit))):
+        with pytest.warns(FitWarning, match="BIC is misleading"):
+            results.info_criteria("bic")
+    assert "AIC" not in str(fit.summary())
+    moved = ARMA(Y[:150], X[:150], (1, 0)).fit().append(Y[150:], X[150:])
+    assert "not fitted to these rows" in compare({"a": moved})["note"].item()
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [0, 3])
+def test_robust_intervals_cover_whether_or_not_the_errors_model_is_right(noise):
+    rng, covered = np.random.default_rng(noise), []
+    for _ in range(150):
+        x = ARTFIMAProcess([0.9]).generate_sample(600, rng=rng)
+        errors = ARTFIMAProcess([0.97 if noise else 0.7]).generate_sample(600, rng=rng)
+        model = ARMA(x + errors + noise * rng.normal(size=600), x, (1, 0))
+        low, high = model.fit(horizon=24, cov_type="robust", n_jobs=1).conf_int()[:2].T
+        covered.append((low < [0, 1]) & (high > [0, 1]))
+    constant, slope = np.mean(covered, axis=0)
+    assert 0.91 < slope < 0.995
+    assert 0.85 < constant < 0.995
+
+
+def test_a_one_off_dummy_has_no_robust_error():
+    with pytest.warns(FitWarning, match="A few rows decide") as caught:
+        fit = ARMA(Y, np.c_[X, np.arange(200) == 50], (1, 0)).fit(horizon=3, cov_type="robust")
+    assert np.isnan(fit.bse[:3]).tolist() == [False, False, True]
+    assert "profile" not in str(caught[0].message)
 
 
 def test_noise_counts_as_the_ma_term_that_it_is():

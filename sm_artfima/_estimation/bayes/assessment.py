@@ -4,7 +4,9 @@ import numpy as np
 
 from sm_artfima._estimation.bayes.target import Target
 from sm_artfima._estimation.mle import law_doubts
+from sm_artfima._estimation.mle.bounds import understated_beyond
 from sm_artfima._estimation.mle.doubts import long_memory_boundary, noise_confounded
+from sm_artfima._estimation.repeats import repeats_warning
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._support.notices import Notice, doubt
@@ -53,9 +55,9 @@ def loglike_at_mean(target: Target, records: Array) -> float:
 
 
 def posterior_warnings(
-    r: Restriction, params: Array, ess: Array, rhat: Array, p_d: float
+    r: Restriction, params: Array, mode: Array, ess: Array, rhat: Array, p_d: float
 ) -> list[Notice]:
-    """List what is doubtful about draws, given their p_D at the posterior mean."""
+    """List what is doubtful about draws, given their mode and their p_D at the posterior mean."""
     names, free, messages = np.array(r.layout.names), r.free, {}
     remedy = "Ask for more draws, or a smaller model."
     unmixed, scarce = free & (rhat > MAX_RHAT), free & ~(ess >= MIN_ESS)
@@ -76,9 +78,7 @@ def posterior_warnings(
             "rough, or try a smaller model."
         )
     if r.index(Kind.BOUNDED_D) is not None:
-        d = params[..., r.layout.names.index("d")]
-        if np.mean(np.abs(d) > 0.49) > 0.5:
-            messages["d-boundary"] = long_memory_boundary(float(np.median(d)))
+        messages |= _boundary_warning(r, params[..., r.layout.names.index("d")], mode)
     if (
         r.theta[r.spec.at_lambda] == 0
         and r.theta[r.spec.at_d] != 0
@@ -91,7 +91,25 @@ def posterior_warnings(
     if message := noise_confounded(r):
         messages["noise-ma"] = message
     messages |= _law_warnings(r, params.reshape(-1, len(names)))
+    if not r.problem.law.is_steady and (repeats := repeats_warning(r.problem, mode)):
+        messages.pop("nu-low", None)
+        messages["repeats"] = repeats[0]
     return [doubt(kind, text) for kind, text in messages.items()]
+
+
+def _boundary_warning(r: Restriction, d: Array, mode: Array) -> dict[str, str]:
+    """Doubt draws of d that a bound holds back, and the coefficients that rest on it."""
+    median, narrow = float(np.median(d)), []
+    if median > 0.45:
+        theta = r.layout.split(mode).theta
+        theta[r.spec.at_d] = median
+        narrow = understated_beyond(r, theta)
+    if not narrow and np.mean(np.abs(d) > 0.49) <= 0.5:
+        return {}
+    text = long_memory_boundary(r.spec, median)
+    if narrow:
+        text += f" The intervals of {', '.join(narrow)} rest on that boundary, and are too narrow."
+    return {"d-boundary": text}
 
 
 def _law_warnings(r: Restriction, draws: Array) -> dict[str, str]:

@@ -17,6 +17,7 @@ from sm_artfima._estimation.bayes.target import Target
 from sm_artfima._estimation.influence import few_rows
 from sm_artfima._estimation.mle.joint import find_summits
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.repeats import repeats_warning
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
 from sm_artfima._kernels.inference.surface import Form
@@ -88,7 +89,11 @@ def sample_posterior(
         workers.stage("Choosing a route")
         offered, starts = stand_ins(r, found), [target.point(mode.point) for mode in found.modes]
     else:
-        summits = find_summits(r, found, None, r.regression.length <= 1000).found
+        climbed = find_summits(r, found, None, r.regression.length <= 1000)
+        collapsed = climbed.collapsed
+        if collapsed and (why := repeats_warning(problem, r.params(collapsed.values))):
+            raise ValueError(f"There is no posterior to sample. {why[0]}")
+        summits = climbed.found
         anchor(target, summits[0])
         near = [each for each in summits if each.height > summits[0].height - 2 * NEGLIGIBLE]
         offered, starts = {}, [target.point(each.point, each.values.shape) for each in near]
@@ -136,7 +141,7 @@ def sample_posterior(
     else:
         check = "No approximation was used, so none needed checking."
     mode = target.params(top)
-    notices = posterior_warnings(r, params, np.fmin(ess, ess_tail), rhat, p_d_at_mean)
+    notices = posterior_warnings(r, params, mode, np.fmin(ess, ess_tail), rhat, p_d_at_mean)
     return Sample(
         draws=params,
         loglike=loglike,

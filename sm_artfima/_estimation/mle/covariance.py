@@ -14,11 +14,15 @@ from sm_artfima._support.typing import Array
 
 
 class Doubt(NamedTuple):
-    """A warning, and the parameters whose standard errors it withholds."""
+    """A warning, and the parameters whose standard errors it withholds.
+
+    ``has_profile`` says whether profile intervals can take the place of those standard errors.
+    """
 
     kind: str
     message: str
     names: list[str]
+    has_profile: bool = True
 
 
 def covariance(
@@ -40,7 +44,7 @@ def covariance(
     if cov_type != "oim":
         scores = r.objective.row_scores(working, stencil, thetas) @ axes
         middle = r.objective.weight * scores.T @ scores
-        doubts = _decided_by_few(r, working.theta, cov_type)
+        doubts = decided_by_few(r, working.theta, cov_type)
     if cov_type == "opg":
         # A row that is fitted exactly has no score, which must not spoil the other directions.
         values, vectors = np.linalg.eigh(middle)
@@ -64,7 +68,8 @@ def covariance_at(at: Evaluation, cov_type: str) -> tuple[Array, list[Doubt]]:
     return covariance(r, *arguments, axes, in_theta, cov_type)
 
 
-def _decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:
+def decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:
+    """Doubt the sandwich standard errors of coefficients that a few rows decide."""
     names = np.array(r.layout.names[r.layout.beta])[r.free_beta]
     sizes = sandwich_sizes(r, theta) if len(names) else np.empty(0)
     if not (few := sizes > MOST_SIZE).any():
@@ -74,7 +79,7 @@ def _decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:
         f"residuals cannot show the variance that cov_type={cov_type!r} estimates from them. Use "
         "cov_type='oim' for such a coefficient."
     )
-    return [Doubt("sandwich", message, names[few].tolist())]
+    return [Doubt("sandwich", message, names[few].tolist(), has_profile=False)]
 
 
 def scaled_inverse(matrix: Array) -> Array:

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sm_artfima._estimation.mle import bounds
 from sm_artfima._estimation.mle.covariance import Doubt
 from sm_artfima._estimation.mle.curvature import Peak
 from sm_artfima._estimation.mle.law_doubts import NO_GAIN, law_doubts
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
+from sm_artfima._process.polynomials import LagFactor
+from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 
 
@@ -22,6 +25,8 @@ def doubts_about(peak: Peak, cov: Array, memory_gain: float, arch_gain: float) -
     errors = dict(zip(r.spec.names, np.sqrt(np.diag(cov)[r.layout.errors]), strict=True))
     found = [*_root_doubts(peak), *_memory_doubts(peak, errors, loose, memory_gain)]
     found += [*_noise_doubts(peak, loose), *law_doubts(peak, arch_gain)]
+    if collapsed := [each for each in found if each.kind == "variance-zero"]:
+        return collapsed  # Nothing else about such a fit means anything.
     unexplained = [name for name in loose if not any(name in doubt.names for doubt in found)]
     for factor in r.spec.factors:  # a partial autocorrelation moves all its polynomial
         if set(unexplained) & set(names[factor.span]):
@@ -37,14 +42,59 @@ def doubts_about(peak: Peak, cov: Array, memory_gain: float, arch_gain: float) -
     return [each._replace(names=[name for name in each.names if name in free]) for each in found]
 
 
-def long_memory_boundary(d: float) -> str:
-    """Word the warning for a d that has run to one half, or to minus one half."""
-    remedy = (
-        "The errors look non-stationary: difference the series, or use ARTFIMA with lambda free"
-        if d > 0
-        else "The errors look over-differenced: difference less, or use ARTFIMA with lambda free"
+def coefficient_doubts(r: Restriction, theta: Array, kinds: list[str]) -> list[Doubt]:
+    """Doubt the coefficients whose standard errors rest on a bound that ``kinds`` reports."""
+    beyond, inside, d = set(), set(), theta[r.spec.at_d]
+    on_circle = [factor for factor in r.spec.factors if f"{factor.title} boundary" in kinds]
+    if ("d-boundary" in kinds and d > 0) or any(not factor.is_ma for factor in on_circle):
+        beyond.update(bounds.understated_beyond(r, theta))
+    if "d-boundary" in kinds and d < 0:
+        inside.update(bounds.understated_above_minus_half(r, theta))
+    for factor in on_circle:
+        inside.update(bounds.understated_off_circle(r, theta, factor))
+    names = [name for name in r.layout.names if name in beyond | inside]
+    if not names:
+        return []
+    message = (
+        "The regression's uncertainty rests on that boundary, and is larger for errors that fit "
+        "as well."
     )
+    return [Doubt("on-boundary", message, names, has_profile=not beyond and not r.variant.reml)]
+
+
+def long_memory_boundary(spec: ErrorSpec, d: float) -> str:
+    """Word the warning for a d that has run to one half, or to minus one half."""
+    if d > 0:
+        remedy = (
+            "The errors look non-stationary: difference the series, or use ARTFIMA with lambda "
+            "free, which allows any d"
+        )
+    elif spec.n_diff:
+        remedy = (
+            "The errors look over-differenced: difference less, or use ARTFIMA with lambda free"
+        )
+    else:
+        remedy = "The errors look over-differenced: use ARTFIMA, which allows any d"
     return f"d is at or near the boundary of {np.copysign(0.5, d):g}. {remedy}."
+
+
+def _root_remedy(spec: ErrorSpec, factor: LagFactor, root: complex) -> str:
+    """Say what to do about an inverse root on the unit circle."""
+    differences = {1: spec.diff} | {season.period: season.diff for season in spec.seasons}
+    argument = "order" if factor.period == 1 else "seasonal_order"
+    is_at_one = root.real > 0.9 and abs(root.imag) < 0.05
+    if not factor.is_ma and is_at_one:
+        return f"Difference once more in {argument}, with one AR term fewer"
+    if not factor.is_ma:
+        period = 2 * np.pi * factor.period / max(abs(np.angle(root)), 1e-9)
+        return f"Add the cycle of {period:.4g} rows as a regressor, with fourier()"
+    if is_at_one and differences[factor.period]:
+        kept = "trend" if factor.period == 1 else "seasonal pattern"
+        return (
+            f"The series may be over-differenced: difference less in {argument}, and give the "
+            f"{kept} to the regression"
+        )
+    return "The orders may be too high: drop an MA term"
 
 
 def _root_doubts(peak: Peak) -> Iterator[Doubt]:
@@ -57,11 +107,7 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
     }
     for factor, u in roots.items():
         if 1 - np.abs(u).max() < min(0.5 * factor.period / n, 0.02):
-            remedy = (
-                "The series may be over-differenced, or the orders too high"
-                if factor.is_ma
-                else "Difference the series, or add the trend or cycle as a regressor"
-            )
+            remedy = _root_remedy(r.spec, factor, u[np.abs(u).argmax()])
             limit = "invertibility" if factor.is_ma else "stationarity"
             message = f"The {factor.title} polynomial has a root on the boundary of {limit}."
             yield Doubt(f"{factor.title} boundary", f"{message} {remedy}.", names[factor.span])
@@ -91,7 +137,7 @@ def _memory_doubts(
     d, lam = peak.theta[[r.spec.at_d, r.spec.at_lambda]]
     if r.index(Kind.BOUNDED_D) is not None:
         if abs(d) > 0.45 and (0.5 - abs(d) < max(1.5 * errors["d"], 1e-3) or "d" in loose):
-            yield Doubt("d-boundary", long_memory_boundary(d), ["d"])
+            yield Doubt("d-boundary", long_memory_boundary(r.spec, d), ["d"])
         return
     if r.index(Kind.LAMBDA) is None:
         return
@@ -112,7 +158,10 @@ def _memory_doubts(
         )
         yield Doubt("no-memory", message, ["lambda"])
     elif lam * r.regression.length < (1 if "lambda" in loose else 0.02):
-        remedy = "Use ARFIMA" if abs(d) < 0.5 else "Use ARFIMA after a change of differencing"
+        if abs(d) < 0.45 or (not d_is_free and abs(d) < 0.5):
+            remedy = "Use ARFIMA"
+        else:  # ARFIMA would stop at its own boundary, and point back here.
+            remedy = f"Nothing need change, since ARFIMA has no room for d = {d:.2f}"
         message = f"lambda is at the boundary of zero: the sample shows no tempering. {remedy}."
         yield Doubt("no-tempering", message, ["lambda"])
     elif lam > 1 and "lambda" in loose:

@@ -13,7 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
-from sm_artfima._estimation.mle.maximum import PROFILE_HINT, Estimate, maximize
+from sm_artfima._estimation.mle.covariance import decided_by_few
+from sm_artfima._estimation.mle.doubts import coefficient_doubts
+from sm_artfima._estimation.mle.maximum import Estimate, find_maximum, with_doubts
+from sm_artfima._estimation.mle.sandwich import robust_covariance
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
@@ -62,31 +65,31 @@ def for_horizon(
     influence = (
         linalg.solve(gram[:, :-1], np.eye(len(gram)), assume_a="sym") if len(gram) else gram[:, :-1]
     )
-    beta = regression.beta(influence @ gram[:, -1])
+    working = influence @ gram[:, -1]
+    held = holding(regression.beta(working))
 
-    estimate = maximize(problem, start, holding(beta), cov_type, maxiter, search, workers)
-    if cov_type != "none":
-        # The one-step errors are uncorrelated, and beta is linear in them.
-        rows = slice(regression.start, regression.start + len(used))
-        found = one_step(layout, problem.y, problem.data.x, estimate.params)
-        sizes = (
-            found.volatility
-            if cov_type == "oim"
-            else (problem.y - found.mean) * found.volatility / np.sqrt(found.variance)
-        )
-        scaled = weighted * np.nan_to_num(sizes[rows]) / regression.unit
-        outer = regression.matrix @ influence
+    estimate, doubts = find_maximum(problem, start, held, cov_type, maxiter, search, workers)
+    if cov_type != "none" and len(places):
+        shares = influence @ weighted  # of each one-step error, in each working coefficient
+        if cov_type == "oim":
+            rows = slice(regression.start, regression.start + len(used))
+            sizes = one_step(layout, problem.y, problem.data.x, estimate.params).volatility[rows]
+            scaled = shares * np.nan_to_num(sizes) / regression.unit
+            inner = scaled @ scaled.T
+        else:
+            inner = robust_covariance(shares, white[:-1], white[-1] - working @ white[:-1])
+            doubts += decided_by_few(r, theta, cov_type)
         known = np.flatnonzero(np.isfinite(np.diag(estimate.cov)))
         estimate.cov[np.ix_(places, known)] = estimate.cov[np.ix_(known, places)] = 0
-        estimate.cov[np.ix_(places, places)] = outer @ (scaled @ scaled.T) @ outer.T
+        estimate.cov[np.ix_(places, places)] = regression.matrix @ inner @ regression.matrix.T
+        fitted_theta = layout.split(estimate.params).theta
+        doubts += coefficient_doubts(r, fitted_theta, [each.kind for each in doubts])
     check = (
         f"The coefficients minimise the errors of forecasts 1 to {horizon} steps ahead, and the "
         f"other parameters maximise the likelihood given them. {estimate.check}"
     )
-    notices = [
-        each._replace(text=each.text.replace(PROFILE_HINT, "")) for each in estimate.warnings
-    ]
-    return replace(estimate, check=check, horizon=horizon, warnings=notices)
+    doubts = [each._replace(has_profile=False) for each in doubts]
+    return with_doubts(replace(estimate, check=check, horizon=horizon), doubts, layout.names)
 
 
 def _weights(spec: ErrorSpec, theta: Array, horizon: int, rows: int) -> Array:

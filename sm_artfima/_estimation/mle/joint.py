@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from sm_artfima._estimation import starts
+from sm_artfima._estimation.repeats import collapsed_rows
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import Search
 from sm_artfima._likelihood.derivatives import Batch, Stencil, choose_steps
@@ -41,11 +42,15 @@ class Summit:
 
 @dataclass(frozen=True)
 class Summits:
-    """The distinct maxima, best first, and the gains from the memory and the GARCH weights."""
+    """The distinct maxima, best first, and the gains from the memory and the GARCH weights.
+
+    ``collapsed`` is a higher point at which the variance has collapsed, if one was met.
+    """
 
     found: list[Summit]
     memory_gain: float
     arch_gain: float
+    collapsed: Summit | None
 
 
 def find_summits(
@@ -63,19 +68,27 @@ def find_summits(
         found.append(joint.at_params(start))
     if r.dim or start is not None:
         found = [joint.climb(each, ROUGH) for each in found]
-    best = max(found, key=lambda each: each.height)
+    best = joint.ranked(found)[0]
     if thorough and is_short and r.dim:
         points = starts.memory_starts(r, best.point) + starts.around(r, best.point)
         found += [joint.climb(joint.moved(best, point), ROUGH) for point in points]
 
-    found.sort(key=lambda each: -each.height)
+    found = joint.ranked(found)
     found[0] = joint.finish(found[0])
+    if joint.is_weight.any() and joint.has_collapsed(found[0]):
+        # No GARCH weights give an ordinary maximum. The model without them may have one.
+        plain = joint.without_garch(joint.plain_start(normal.modes[0].point))
+        found = joint.ranked([found[0], joint.climb(plain, FINE, None, joint.is_weight)])
+        arch_gain = 0.0
+    elif joint.is_weight.any() and arch_gain == np.inf:
+        arch_gain = found[0].height - joint.without_garch(found[0]).height
     memory_gain = normal.memory_gain
     if np.isfinite(memory_gain) and (is_short or memory_gain < CLEAR):
         held = starts.memory_of(r)
         nested = joint.moved(found[0], np.where(held, starts.origin(r), normal.nested))
         memory_gain = found[0].height - joint.climb(nested, ROUGH, held).height
-    return Summits(_distinct(r, found), memory_gain, arch_gain)
+    collapsed = found[0] if joint.has_collapsed(found[0]) else joint.passed_over
+    return Summits(_distinct(r, found), memory_gain, arch_gain, collapsed)
 
 
 def _distinct(r: Restriction, found: list[Summit]) -> list[Summit]:
@@ -105,16 +118,13 @@ class Joint:
         self.low = np.r_[np.full(m, -np.inf), r.low, self.chart.low]
         self.high = np.r_[np.full(m, np.inf), r.high, self.chart.high]
         self.is_weight = np.r_[np.zeros(m + r.dim, dtype=bool), self.chart.is_weight]
+        self.passed_over: Summit | None = None  # a collapsed summit that `ranked` has dropped
 
     def at_mode(self, point: Array) -> tuple[Summit, float]:
         """Return the best beta and law at a theta, and what the GARCH weights gain."""
         r, chart, law = self.r, self.chart, self.chart.law
-        values = r.gram.profile(r.thetas(point), np.nan)[0]
-        shape = np.where(chart.free[:-1], r.layout.start.shape, chart.fixed[:-1])
-        shape[law.weights] *= ~chart.free[law.weights]
         everywhere = np.ones(r.dim, dtype=bool)
-        plain = self._placed(Summit(point, values._replace(shape=shape)))
-        plain = self.climb(plain, ROUGH if law.p or r.dim else FINE, everywhere, self.is_weight)
+        plain = self.without_garch(self.plain_start(point))
         if not self.is_weight.any():
             return plain, np.inf
 
@@ -126,10 +136,49 @@ class Joint:
 
         tried = sorted((with_weights(*each) for each in GARCH_STARTS), key=lambda s: -s.height)
         found = [plain, self.climb(tried[0], ROUGH, everywhere)]
-        if found[1].height < plain.height + CLEAR or max(law.p, law.q) > 1:
+        is_unclear = found[1].height < plain.height + CLEAR or self.has_collapsed(found[1])
+        if is_unclear or max(law.p, law.q) > 1:
             found += [self.climb(each, ROUGH, everywhere) for each in tried[1:]]
-        best = max(found, key=lambda each: each.height)
+        best = self.ranked(found)[0]
         return best, best.height - plain.height
+
+    def plain_start(self, point: Array) -> Summit:
+        """Return the normal likelihood's beta and sigma2 at a theta, with a typical shape."""
+        r, chart = self.r, self.chart
+        values = r.gram.profile(r.thetas(point), np.nan)[0]
+        shape = np.where(chart.free[:-1], r.layout.start.shape, chart.fixed[:-1])
+        return Summit(point, values._replace(shape=shape))
+
+    def without_garch(self, summit: Summit) -> Summit:
+        """Climb in beta and the law at a summit's theta, with the free GARCH weights at zero."""
+        law, shape = self.chart.law, summit.values.shape.copy()
+        shape[law.weights] *= ~self.chart.free[law.weights]
+        start = self._placed(replace(summit, values=summit.values._replace(shape=shape)))
+        tolerance = ROUGH if law.p or self.r.dim else FINE
+        return self.climb(start, tolerance, np.ones(self.r.dim, dtype=bool), self.is_weight)
+
+    def has_collapsed(self, summit: Summit) -> bool:
+        """Return whether the variance has shrunk onto rows that are fitted exactly."""
+        values, white = summit.values, self.rows.whitened(summit.values.theta)
+        if white is None or summit.height == -np.inf:
+            return False
+        residual, nu = white.residual(values.beta), self.chart.law.split(values.shape).nu
+        deviations = np.sqrt(self.rows.variances(white, residual, values))
+        return bool(collapsed_rows(residual + white.gaps, deviations, float(nu)).any())
+
+    def ranked(self, found: list[Summit]) -> list[Summit]:
+        """Sort summits, highest first. Collapsed ones are dropped, unless there are no others.
+
+        The likelihood can be unbounded at such a point, as that of a mixture is, and the best
+        ordinary maximum is then the estimate.
+        """
+        found = sorted(found, key=lambda each: -each.height)
+        for first, each in enumerate(found):
+            if each.height > -np.inf and not self.has_collapsed(each):
+                if first:
+                    self.passed_over = found[0]
+                return found[first:]
+        return found
 
     def at_params(self, params: Array) -> Summit:
         """Return the nearest point that is allowed."""

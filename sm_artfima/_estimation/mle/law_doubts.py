@@ -7,6 +7,7 @@ import numpy as np
 
 from sm_artfima._estimation.mle.covariance import Doubt
 from sm_artfima._estimation.mle.curvature import Peak
+from sm_artfima._estimation.repeats import repeats_warning
 from sm_artfima._likelihood.innovations.charts import LEAST_NU, MOST_NU
 
 # Two extra parameters that raise the log-likelihood by less than this are not significant at 10%.
@@ -28,6 +29,7 @@ NO_MAXIMUM = (
     "The variance of a few rows has collapsed to zero, where the likelihood has no maximum, so "
     "neither the estimates nor llf mean anything. Leave their dummy out of variance=."
 )
+NO_ARCH_BUT_REPEATS = "Beside the repeated values, no ARCH effect can be estimated."
 NO_ARCH = (
     "The innovations show no significant ARCH effect, and without one the GARCH weights are weakly "
     "identified. Leave out garch."
@@ -45,21 +47,29 @@ def law_doubts(peak: Peak, arch_gain: float) -> Iterator[Doubt]:
     gamma, values, nu = law.split(peak.working.shape)
     weights = dict(zip(r.layout.names[tail][law.weights], values, strict=True))
     found = []
-    levels = gamma @ r.problem.z_of(r.regression)
-    if np.median(levels) - levels.min() > COLLAPSED:
-        found.append(Doubt("variance-zero", NO_MAXIMUM, r.layout.names))
+    problem = r.problem
+    repeats, has_collapsed = repeats_warning(problem, peak.params) or ("", False)
+    levels = gamma @ problem.z_of(r.regression)
+    if has_collapsed or np.median(levels) - levels.min() > COLLAPSED:
+        message = repeats if has_collapsed else NO_MAXIMUM
+        yield Doubt("variance-zero", message, r.layout.names, has_profile=False)
+        return
+    is_nu_low = "nu" in free and nu < 1.001 * LEAST_NU
+    if repeats:
+        found.append(Doubt("repeats", repeats, ["nu", "sigma2"] if is_nu_low else [], False))
     if "nu" in free and nu > 0.999 * MOST_NU:
         found.append(
             Doubt("nu-high", f"nu has run to its bound of {MOST_NU:g}: {NORMAL_TAILS}", ["nu"])
         )
-    if "nu" in free and nu < 1.001 * LEAST_NU:
+    if is_nu_low and not repeats:
         found.append(
             Doubt("nu-low", f"nu has run to its bound of 2: {NO_VARIANCE}", ["nu", "sigma2"])
         )
     if estimated := [name for name in weights if name in free]:
         if arch_gain < NO_GAIN or not np.any(values[: law.p]):
+            message = NO_ARCH_BUT_REPEATS if repeats else NO_ARCH
             found.append(
-                Doubt("no-arch", NO_ARCH, [*estimated, *["sigma2"] * bool(values.sum() > 0.99)])
+                Doubt("no-arch", message, [*estimated, *["sigma2"] * bool(values.sum() > 0.99)])
             )
         elif values.sum() > 1 - INTEGRATED:
             found.append(Doubt("garch-integrated", IS_INTEGRATED, [*estimated, "sigma2"]))

@@ -1,7 +1,7 @@
 """Maximum likelihood: search, check against the likelihood itself, and standard errors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from sm_artfima._estimation.evaluation import Evaluation
 from sm_artfima._estimation.influence import few_rows
 from sm_artfima._estimation.mle.covariance import Doubt, covariance_at
 from sm_artfima._estimation.mle.curvature import Peak
-from sm_artfima._estimation.mle.doubts import doubts_about
+from sm_artfima._estimation.mle.doubts import coefficient_doubts, doubts_about
 from sm_artfima._estimation.mle.joint import Joint, find_summits
 from sm_artfima._estimation.mle.polish import polish
 from sm_artfima._estimation.problem import Problem
@@ -23,7 +23,6 @@ from sm_artfima._support.threads import serial_blas
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
-PROFILE_HINT = "; use conf_int(method='profile')"
 NOT_CONVERGED = 0.1  # standard errors from the true maximum
 
 
@@ -66,6 +65,21 @@ def maximize(
     reml: bool = False,
 ) -> Estimate:
     """Find the global maximum or, without ``search``, the one uphill of ``start``."""
+    estimate, doubts = find_maximum(problem, start, fixed, cov_type, maxiter, search, workers, reml)
+    return with_doubts(estimate, doubts, problem.layout.names)
+
+
+def find_maximum(
+    problem: Problem,
+    start: ArrayLike | None,
+    fixed: Mapping[str, float] | None,
+    cov_type: str,
+    maxiter: int | None,
+    search: bool,
+    workers: Workers,
+    reml: bool = False,
+) -> tuple[Estimate, list[Doubt]]:
+    """Return the maximum with all its standard errors, and the reasons to withhold some."""
     maxiter = 500 if maxiter is None else whole_number(maxiter, "maxiter", high=10**9)
     if reml:
         require_restricted(problem)
@@ -84,26 +98,30 @@ def maximize(
     converged = peak.distance < NOT_CONVERGED or (bool(doubts) and top.converged)
     if cov_type == "none":
         cov[:] = np.nan
-    elif cov_type != "oim":
+    else:
+        doubts += coefficient_doubts(r, peak.theta, [each.kind for each in doubts])
+    if cov_type not in ("oim", "none"):
         cov, more = peak.covariance(cov_type)
         doubts += more
-    if not converged:
+    if not converged and not any(each.kind == "variance-zero" for each in doubts):
         message = (
             f"The search did not converge: it stopped {peak.distance:.2g} standard errors short of "
             "a maximum. Raise maxiter, or try other start_params or a smaller model."
         )
-        doubts = [Doubt("not-converged", message, layout.names)]
+        doubts = [each for each in doubts if each.kind == "repeats"]  # which may be the cause
+        doubts.append(Doubt("not-converged", message, layout.names, has_profile=False))
     cov[~r.free] = cov[:, ~r.free] = np.nan
-    notices = [*_withhold(cov, doubts, layout.names), *few_rows(r, peak.params)]
+    notices = few_rows(r, peak.params)
 
     rivals = sorted(
         (each for each in top.rivals if np.isfinite(each[1])), key=lambda each: -each[1]
     )
     params, llf = map(np.array, zip((peak.params, peak.llf), *rivals, strict=True))
     slopes = peak.covariance_slopes() if reml else None
-    return Estimate(
+    estimate = Estimate(
         peak.params, cov, peak.llf, converged, params, llf, top.route, top.check, notices, slopes
     )
+    return estimate, doubts
 
 
 def require_restricted(problem: Problem) -> None:
@@ -123,20 +141,21 @@ def require_restricted(problem: Problem) -> None:
 @serial_blas()
 def at_params(problem: Problem, params: ArrayLike, cov_type: str = "oim") -> Estimate:
     """Describe given parameters, which need not be a maximum."""
-    at, notices = Evaluation(problem, params), []
+    at = Evaluation(problem, params)
+    doubts: list[Doubt] = []
     llf, cov = at.loglike(), np.full((len(at.params), len(at.params)), np.nan)
     check = "The parameters were given, not estimated."
     if cov_type != "none":
         try:
             cov, doubts = covariance_at(at, cov_type)
-            notices = _withhold(cov, doubts, problem.layout.names)
         except np.linalg.LinAlgError:
             check += " The likelihood is not concave there, so there are no standard errors."
         except ValueError as error:
             check += f" There are no standard errors. {error}"
     route = at.objective.likelihood.title
     modes, heights = at.params[None], np.array([llf])
-    return Estimate(at.params, cov, llf, True, modes, heights, route, check, notices)
+    estimate = Estimate(at.params, cov, llf, True, modes, heights, route, check, [])
+    return with_doubts(estimate, doubts, problem.layout.names)
 
 
 class _Top(NamedTuple):
@@ -197,12 +216,16 @@ def _confirm(r: Restriction, found: Search, maxiter: int) -> tuple[Peak, list[Mo
     return peak, modes, route, f"{check}, and was finished on the exact likelihood."
 
 
-def _withhold(cov: Array, doubts: list[Doubt], names: list[str]) -> list[Notice]:
-    """Blank the variances that are in doubt, and word the warnings."""
-    notices = []
-    for kind, message, own in doubts:
-        cov[np.isin(names, own)] = cov[:, np.isin(names, own)] = np.nan
-        listed = "any parameter" if own == names else ", ".join(own)
-        remedy = PROFILE_HINT * (kind not in ("not-converged", "sandwich", "variance-zero"))
-        notices.append(doubt(kind, f"{message} No standard error is given for {listed}{remedy}."))
-    return notices
+def with_doubts(estimate: Estimate, doubts: list[Doubt], names: list[str]) -> Estimate:
+    """Return the estimate with a warning for each doubt, and NaN for the variances in doubt."""
+    cov, notices = estimate.cov.copy(), []
+    hinted = next((each for each in doubts if each.names and each.has_profile), None)
+    for each in doubts:
+        text, withheld = each.message, np.isin(names, each.names)
+        cov[withheld] = cov[:, withheld] = np.nan
+        if each.names:
+            listed = "any parameter" if withheld.all() else ", ".join(each.names)
+            hint = "; use conf_int(method='profile')" if each is hinted else ""
+            text += f" No standard error is given for {listed}{hint}."
+        notices.append(doubt(each.kind, text))
+    return replace(estimate, cov=cov, warnings=[*notices, *estimate.warnings])

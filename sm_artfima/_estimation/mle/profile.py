@@ -5,12 +5,14 @@ on a lower mode, so wherever there may be others, a full search checks the end t
 """
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from sm_artfima._estimation import starts
+from sm_artfima._estimation.mle.bounds import understated_beyond
 from sm_artfima._estimation.mle.joint import Joint, find_summits
 from sm_artfima._estimation.mle.maximum import Estimate
 from sm_artfima._estimation.problem import Problem
@@ -62,9 +64,19 @@ class Profiler:
         r = self.r
         if place >= r.layout.beta.stop or not r.free[place]:
             return bool(r.free[place])
-        return not self.reml and not (
-            r.likelihood.first and r.regression.matrix[r.free_beta[:place].sum(), 0]
-        )
+        is_ignored = r.likelihood.first and r.regression.matrix[r.free_beta[:place].sum(), 0]
+        return not (self.reml or is_ignored or r.layout.names[place] in self._on_boundary)
+
+    @cached_property
+    def _on_boundary(self) -> list[str]:
+        """The coefficients whose profile the bound of stationarity would make too narrow."""
+        r, theta = self.r, self.r.layout.split(self.estimate.params).theta
+        roots = [np.abs(f.inverse_roots(theta)).max() for f in r.spec.factors if not f.is_ma]
+        near_half = r.index(Kind.BOUNDED_D) is not None and theta[r.spec.at_d] > 0.45
+        if not self.estimate.warnings or not (near_half or max(roots, default=0) > 0.98):
+            return []
+        withheld = np.array(r.layout.names)[np.isnan(np.diag(self.estimate.cov))]
+        return [name for name in understated_beyond(r, theta) if name in withheld]
 
     @serial_blas()
     def intervals(self, places: list[int], alpha: float) -> Array:

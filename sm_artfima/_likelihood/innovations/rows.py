@@ -135,9 +135,14 @@ class RowSum(Objective):
         return garch.State.before(weights[None], self.law.p).after(squares[None])[1][0]
 
     @np.errstate(all="ignore")
+    def variances(self, white: Whitened, residual: Array, values: Values) -> Array:
+        """Return the variance of each row's innovation, given the rows before it."""
+        weights, levels = self.law.split(values.shape).weights, np.exp(self._levels(values))
+        return levels * self._garch(residual**2 / levels + white.gaps, weights)
+
+    @np.errstate(all="ignore")
     def _densities(self, white: Whitened, residual: Array, values: Values) -> Array:
-        (_, weights, nu), levels = self.law.split(values.shape), np.exp(self._levels(values))
-        variances = levels * self._garch(residual**2 / levels + white.gaps, weights)
+        variances, nu = self.variances(white, residual, values), self.law.split(values.shape).nu
         densities = log_density(residual, variances, nu) - white.log_variances / 2
         return np.where(white.gaps == 0, densities, 0.0)
 

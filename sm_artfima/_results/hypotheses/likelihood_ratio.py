@@ -94,6 +94,10 @@ def _why_not_chi_square(full: Fitted, restricted: Fitted) -> str | None:
         is_bounded = name in ("nu", "var.measurement_error") or name.startswith(("arch.", "garch."))
         if is_bounded and _held(full, name) is None and _held(restricted, name) == 0:
             return f"Leaving out {name} puts it on the boundary of its range"
+    for fit in (full, restricted):
+        is_bounded = _held(fit, "d") is None and _held(fit, "lambda") == 0
+        if is_bounded and abs(fit.process.d) > 0.48:
+            return "The estimate of d lies at or near the boundary of its range"
     if full.problem.taper:
         return "A taper makes neighbouring frequencies dependent"
     return None

@@ -9,8 +9,9 @@ import pandas as pd
 from sm_artfima._estimation.bayes.priors import Priors, described
 from sm_artfima._estimation.bayes.sampling import Sample
 from sm_artfima._estimation.mle.maximum import Estimate
-from sm_artfima._results.fitted import Fitted
+from sm_artfima._results.fitted import NO_MAXIMUM, Fitted
 from sm_artfima._results.hypotheses.contrasts import joint_doubts
+from sm_artfima._results.report.advice import advice
 from sm_artfima._results.report.equation import fitted_equation
 from sm_artfima._results.report.folding import Folded, folded_terms
 from sm_artfima._results.report.residuals import residual_table
@@ -41,11 +42,11 @@ _RESTRICTED = (
     "The fit is by restricted maximum likelihood, whose criteria compare only between fits with "
     "the same regressors. Tests of the coefficients have Satterthwaite's degrees of freedom."
 )
-_SHORT = (
-    "In a series this short, maximum likelihood understates the memory, so intervals for a "
-    "constant or a trend are too narrow. Use fit(reml=True)."
-)
-_SHORT_ROWS = 500
+_HORIZON_COVARIANCES = {
+    "oim": "Standard errors assume that the errors' model is right; cov_type='robust' does not.",
+    "opg": "The coefficients' standard errors allow for autocorrelation and unequal variances.",
+    "robust": "The coefficients' standard errors allow for autocorrelation and unequal variances.",
+}
 _COVARIANCES = {
     "oim": "Standard errors are from the observed information matrix.",
     "opg": "Standard errors are from the outer product of gradients.",
@@ -66,7 +67,8 @@ def fit_summary(
 ) -> TextSafeSummary:
     """Summarise results at one parameter vector."""
     alpha, family, letter = significance(alpha), fitted.problem.spec.family, "t" if use_t else "z"
-    criteria = {name: fitted.criterion(name.lower()) for name in ("AIC", "AICc", "BIC", "HQIC")}
+    names = () if estimate.horizon else ("AIC", "AICc", "BIC", "HQIC")
+    criteria = {name: fitted.criterion(name.lower()) for name in names}
     is_restricted = fitted.reml
     name = "Restricted Log Lik." if is_restricted and not fitted.applied else "Log Likelihood"
     scores = _scores({name: fitted.llf, **criteria})
@@ -84,8 +86,8 @@ def fit_summary(
         notes.append(_RESTRICTED)
         if use_t:
             columns["df"] = (f"{df:.1f}" if df < 1e6 else "" for df in fitted.degrees())
-    elif maximized and not fitted.applied and not estimate.horizon and _is_short(fitted):
-        notes.append(_SHORT)
+    if estimate.horizon:
+        notes = [_HORIZON_COVARIANCES.get(cov_type, notes[0]), NO_MAXIMUM]
     if fitted.applied:
         notes.append(_applied(fitted))
     else:
@@ -106,7 +108,8 @@ def fit_summary(
     table = _parameter_table(fitted, columns, terms)
     largest = max((len(term.columns) for term, _ in terms), default=0)
     doubts = [*estimate.warnings, *joint_doubts(cov_type, largest, fitted.df_resid)]
-    return _assemble(fitted, title, [top, table], doubts, notes)
+    is_maximum = maximized and not fitted.applied and not estimate.horizon
+    return _assemble(fitted, title, [top, table], doubts, notes, is_maximum)
 
 
 def posterior_summary(
@@ -161,16 +164,7 @@ def posterior_summary(
         terms
     )
     table = _parameter_table(fitted, columns, terms)
-    return _assemble(fitted, title, [top, table], sample.warnings, notes)
-
-
-def _is_short(fitted: Fitted) -> bool:
-    """Whether a restricted fit is possible, and would differ."""
-    problem, free = fitted.problem, ~fitted.fixed
-    has_both = bool(free[problem.layout.beta].any() and free[problem.layout.errors].any())
-    return (
-        has_both and problem.is_exact and problem.law.is_steady and fitted.df_resid <= _SHORT_ROWS
-    )
+    return _assemble(fitted, title, [top, table], sample.warnings, notes, False)
 
 
 def _priors_in_use(fitted: Fitted, priors: Priors) -> list[str]:
@@ -256,17 +250,23 @@ def _parameter_table(
 
 
 def _assemble(
-    fitted: Fitted, title: str, tables: list[Table], doubts: list[Notice], notes: list[str]
+    fitted: Fitted,
+    title: str,
+    tables: list[Table],
+    doubts: list[Notice],
+    notes: list[str],
+    is_maximum: bool,
 ) -> TextSafeSummary:
     problem = fitted.problem
-    tests, on_residuals = residual_table(fitted)
+    tests, misfit = residual_table(fitted)
 
     lines = ["Fitted equation:", *(f"  {line}" for line in fitted_equation(problem, fitted.point))]
-    notes = [_SIGNS, *notes, *[_APPROXIMATE] * (not problem.is_exact), *on_residuals]
+    notes = [_SIGNS, *notes, *[_APPROXIMATE] * (not problem.is_exact)]
     if not problem.units.is_linear:
         notes.append(
             f"Predictions and the log-likelihood are those of {problem.data.y_name} itself."
         )
+    notes += advice(fitted, misfit, len(doubts), is_maximum)
     warnings = [notice.text for notice in (*problem.data.notes, *doubts)]
     for heading, items in (("Warnings:", warnings), ("Notes:", notes)):
         if items:

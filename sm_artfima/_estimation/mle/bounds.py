@@ -1,0 +1,79 @@
+"""Regression coefficients whose standard errors rest on a bound of the errors' parameters.
+
+Standard errors take a parameter that stops on a bound as known. That of a trend or a constant can
+then be far too small, because it changes quickly with d or with a root near the unit circle. Here
+it is computed again for nearby processes that the data support as well.
+"""
+
+import numpy as np
+
+from sm_artfima._estimation.restriction import Restriction
+from sm_artfima._likelihood.exact import Exact
+from sm_artfima._likelihood.innovations.normal import Gram
+from sm_artfima._likelihood.moments import unpack
+from sm_artfima._process.polynomials import LagFactor
+from sm_artfima._support.typing import Array
+
+WIDER = 1.25  # a standard error is too small if a supported process multiplies it by this
+SUPPORTED = 1.92  # the fall in log-likelihood at the end of a 95% interval
+STEPS_IN_D = np.array([0.05, 0.1, 0.25, 0.5])
+STEPS_IN_ROOT = np.array([1.0, 3.0, 9.0])  # over the number of rows, or of seasons
+
+
+def understated_beyond(r: Restriction, theta: Array) -> list[str]:
+    """Name the coefficients that are less certain if the errors are not stationary.
+
+    ``theta`` has d near one half, or an AR root near the unit circle. The list is empty unless the
+    likelihood would rise past that bound, or d has stopped on it.
+    """
+    spec, d = r.spec, theta[r.spec.at_d]
+    rivals = np.tile(theta, (len(STEPS_IN_D), 1))
+    is_near_half = theta[spec.at_lambda] == 0 and d > 0.45
+    rivals[:, spec.at_d] = STEPS_IN_D + (0.5 if is_near_half else d)
+    rivals[:, spec.at_lambda] = 1e-3 / r.regression.length  # too little to notice in the sample
+    has_stopped = is_near_half and d > 0.499
+    return _understated(r, theta, rivals, SUPPORTED if has_stopped else 0.0)
+
+
+def understated_above_minus_half(r: Restriction, theta: Array) -> list[str]:
+    """Name the coefficients that are less certain if d lies a little above its bound of -1/2."""
+    rivals = np.tile(theta, (len(STEPS_IN_D), 1))
+    rivals[:, r.spec.at_d] += STEPS_IN_D
+    return _understated(r, theta, rivals, SUPPORTED)
+
+
+def understated_off_circle(r: Restriction, theta: Array, factor: LagFactor) -> list[str]:
+    """Name the coefficients that are less certain if a root lies a little off the unit circle."""
+    roots, rivals = factor.inverse_roots(theta), np.tile(theta, (len(STEPS_IN_ROOT), 1))
+    for rival, step in zip(rivals, STEPS_IN_ROOT, strict=True):
+        largest = np.exp(-step * factor.period / r.regression.length)
+        moved = roots * largest / np.maximum(np.abs(roots), largest)
+        rival[factor.span] = factor.coefficients(moved)
+    return _understated(r, theta, rivals, SUPPORTED)
+
+
+def _understated(r: Restriction, theta: Array, rivals: Array, allowed_fall: float) -> list[str]:
+    """Name the free coefficients whose standard error is much larger under a supported rival.
+
+    A rival is supported if its restricted log-likelihood is at most ``allowed_fall`` below
+    theta's. Unlike the full likelihood, that one is continuous across d = 1/2.
+    """
+    names = np.array(r.layout.names[r.layout.beta])[r.free_beta]
+    if not len(names):
+        return []
+    regression, m = r.regression, len(names)
+    heights: list[float] = []
+    variances = []
+    for moments in Gram(Exact(regression), workers=r.workers).moments(np.vstack([theta, rivals])):
+        try:
+            root = np.linalg.cholesky(np.nan_to_num(unpack(moments)))
+        except np.linalg.LinAlgError:  # The process cannot be evaluated.
+            if not heights:
+                return []
+            continue
+        logs = np.log(np.diag(root))
+        heights.append(-moments[0] / 2 - logs[:m].sum() - (regression.n_terms - m) * logs[m])
+        spread = np.linalg.solve(root[:m, :m], regression.matrix.T) * root[m, m]
+        variances.append((spread**2).sum(axis=0))
+    supported = np.array(heights) >= heights[0] - allowed_fall
+    return names[np.array(variances)[supported].max(axis=0) > WIDER**2 * variances[0]].tolist()

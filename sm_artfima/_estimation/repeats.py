@@ -1,0 +1,132 @@
+"""Repeated values in the response, which a model of heavy tails or changing variance can chase.
+
+A continuous distribution gives no two rows the same value. Where many rows have one, Student's t
+or a GARCH variance can fit them exactly and shrink onto them, and the likelihood has no maximum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._forecast.conditional import one_step
+from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._support.typing import Array
+from sm_artfima._support.wording import row_name
+
+SHORTEST_RUN = 10  # rows
+RUN_CHANCE = 1e-3  # a run is ignored if the other ties would produce it more often than this
+RUN_SHARE = 0.01  # of the rows, that runs must cover unless the sample ends in one
+TIED_SHARE = 0.2  # of the rows, from which one value counts as repeated
+LOW_NU = 4.0  # degrees of freedom, below which ties may be what t is fitting
+COLLAPSED = 1e-3  # a scale this small, beside the larger errors, has collapsed
+
+
+class Repeats(NamedTuple):
+    """A sentence that says which values repeat, what to do about it, and the share of such rows."""
+
+    finding: str
+    remedy: str
+    share: float
+    is_run: bool
+
+
+def find_repeats(problem: Problem) -> Repeats | None:
+    """Describe long runs of one value or, failing those, a value that many rows have."""
+    return _long_runs(problem) or _common_value(problem)
+
+
+def repeats_warning(problem: Problem, params: Array) -> tuple[str, bool] | None:
+    """Word a warning if repeated values distort a fit, and say whether its scale has collapsed."""
+    law, repeats = problem.law, find_repeats(problem)
+    found = one_step(problem.layout, problem.y, problem.data.x, params)
+    nu = float(law.split(params[problem.layout.shape]).nu)
+    collapsed = collapsed_rows(problem.y - found.mean, np.sqrt(found.variance), nu)
+    if collapsed.any():
+        first = row_name(problem.data.index, int(collapsed.argmax()))
+        repeats = repeats or Repeats(
+            f"The model predicts {collapsed.sum():,} rows exactly, the first being {first}",
+            "Make them NaN if they were filled in, or leave their dummy out of variance=",
+            float(collapsed.mean()),
+            False,
+        )
+        text = (
+            f"{repeats.finding}. The variance has collapsed to zero on those rows, where the "
+            "likelihood has no maximum, so neither estimates nor forecasts' quantiles mean "
+            f"anything. {repeats.remedy}."
+        )
+        return text, True
+    if repeats is None:
+        return None
+    drags_variance = repeats.is_run and bool(law.p or law.variance)
+    is_mostly_tied = law.is_t and repeats.share > 0.5
+    mimics_tails = is_mostly_tied or (repeats.share >= TIED_SHARE and nu < LOW_NU)
+    if drags_variance or mimics_tails:
+        effect = "pull the fitted variance down" if drags_variance else "pass for heavy tails"
+        text = (
+            f"{repeats.finding}. Such repeated values {effect}, so the forecasts' quantiles can be "
+            f"far off. {repeats.remedy}."
+        )
+        return text, False
+    return None
+
+
+def collapsed_rows(errors: Array, deviations: Array, nu: float) -> np.ndarray:
+    """Mark rows that are fitted exactly, and whose scale has shrunk to nearly nothing.
+
+    ``deviations`` are the standard deviations of the one-step ``errors``, which are NaN in gaps.
+    """
+    scales, sizes = deviations * np.sqrt(1 - 2 / nu), np.abs(errors)
+    large = np.nanquantile(sizes, 0.99)
+    tiny = np.isfinite(sizes) & (scales < COLLAPSED * large)
+    if not tiny.any():
+        return tiny
+    # Rows of a truly small variance have errors as large as their scale.
+    is_exact = np.median(sizes[tiny] / scales[tiny]) < 0.3 or np.median(sizes[tiny]) < 1e-8 * large
+    return tiny & is_exact
+
+
+def _long_runs(problem: Problem) -> Repeats | None:
+    """Describe runs of one value that are too long for chance, if they are enough to matter."""
+    data = problem.data
+    rows = np.flatnonzero(~np.isnan(data.y))
+    values = data.y[rows]
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(values))
+    long = lengths >= SHORTEST_RUN
+    if not long.any():
+        return None
+    tie_rate = (lengths[~long] - 1).sum() / max(lengths[~long].sum(), 1)
+    if tie_rate >= TIED_SHARE:  # Ties are the rule, and these runs are no exception.
+        return None
+    long &= len(values) * tie_rate ** (lengths - 1.0) < RUN_CHANCE
+    share = float(lengths[long].sum() / len(values))
+    if share < RUN_SHARE and not long[-1]:
+        return None
+    longest = int(np.where(long, lengths, 0).argmax())
+    finding = (
+        f"The response repeats the value {values[starts[longest]]:g} in {lengths[longest]:,} rows "
+        f"running, from {row_name(data.index, int(rows[starts[longest]]))}"
+    )
+    if long.sum() > 1:
+        finding += f", and has {long.sum() - 1:,} more such run(s)"
+    return Repeats(finding, "Make those rows NaN if nothing was measured in them", share, True)
+
+
+def _common_value(problem: Problem) -> Repeats | None:
+    """Describe a value, or an absence of change, that a large share of the rows has."""
+    y = problem.data.y
+    values, counts = np.unique(y[~np.isnan(y)], return_counts=True)
+    share = counts.max() / counts.sum()
+    finding = (
+        f"The response repeats the value {values[counts.argmax()]:g} in {share:.0%} of its rows"
+    )
+    for changes in (np.diff(y), apply_polynomial(problem.spec.difference_polynomial, y)):
+        unchanged = (changes == 0).sum() / max(np.isfinite(changes).sum(), 1)
+        if unchanged > share:
+            share = unchanged
+            finding = f"The response repeats an earlier value in {share:.0%} of its rows"
+    if share < TIED_SHARE:
+        return None
+    remedy = "Use normal innovations of constant variance, or add the rows up over longer periods"
+    return Repeats(finding, remedy, float(share), False)
