@@ -22,7 +22,7 @@ def regressor_table(exog: Any, names: Sequence[Hashable], rows: int) -> InputTab
     if isinstance(exog, pd.Series) and rows == 1 and any(name in exog.index for name in names):
         return row_table(exog)
     table = convert.as_table(exog, "exog")
-    if rows == 1 and not table.labelled and not table.named and np.ndim(exog) == 1:
+    if rows == 1 and not table.labelled and not table.named and len(np.shape(exog)) == 1:
         return table._replace(frame=table.frame.T) if len(names) > 1 else table
     return table
 
@@ -181,12 +181,15 @@ class ArraySource:
 
     def read(self, endog: Any, exog: Any, x: Array, dropped: np.ndarray) -> InputTable:
         """Convert new observations to one table, of y and then x without its trend."""
-        if exog is None and isinstance(endog, pd.DataFrame) and endog.shape[1] > 1:
-            frame = endog.rename(columns=str)
-            (endog,) = convert.select(frame, self.response_columns, "The new data")
-            exog = frame if self.columns else None
-        response = response_table(endog)
-        table = None if exog is None else self.regressor_table(exog, len(response.frame))
+        if exog is None and convert.is_frame(endog) and endog.shape[1] > 1:
+            whole = convert.as_table(endog, "The new data")
+            whole = whole._replace(frame=whole.frame.rename(columns=str))
+            (column,) = convert.select(whole.frame, self.response_columns, "The new data")
+            response = whole._replace(frame=column.to_frame())
+            table = whole if self.columns else None
+        else:
+            response = response_table(endog)
+            table = None if exog is None else self.regressor_table(exog, len(response.frame))
         index, labelled = convert.shared_index(response, table)
         y = convert.as_numbers(response.frame.iloc[:, 0].set_axis(index), self.y_name)
         raw = pd.DataFrame(index=index) if table is None else table.frame.set_axis(index)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from sm_artfima._data import from_polars
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, row_name
 
@@ -29,6 +30,17 @@ class InputTable(NamedTuple):
     labelled: bool
 
 
+def is_frame(data: Any) -> bool:
+    """Tell whether the data is a pandas or polars frame, or an Arrow table."""
+    is_arrow = hasattr(data, "to_pandas") and hasattr(data, "column_names")
+    return isinstance(data, pd.DataFrame) or from_polars.is_frame(data) or is_arrow
+
+
+def is_series(data: Any) -> bool:
+    """Tell whether the data is a pandas or polars series."""
+    return isinstance(data, pd.Series) or from_polars.is_series(data)
+
+
 def as_table(data: Any, what: str) -> InputTable:
     """View any one- or two-dimensional container as a frame, which may share its memory."""
     if isinstance(data, pd.DataFrame):
@@ -37,7 +49,11 @@ def as_table(data: Any, what: str) -> InputTable:
         return InputTable(data.to_frame(), data.name is not None, True)
     if isinstance(data, Mapping):
         return _from_mapping(data, what)
-    if hasattr(data, "to_pandas"):  # Arrow, Polars and xarray
+    if from_polars.is_frame(data):
+        return InputTable(from_polars.frame(data), True, False)
+    if from_polars.is_series(data):
+        return as_table(from_polars.series(data), what)._replace(labelled=False)
+    if hasattr(data, "to_pandas"):  # Arrow and xarray
         table = as_table(data.to_pandas(), what)
         return table._replace(labelled=not isinstance(table.frame.index, pd.RangeIndex))
     if isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
@@ -67,10 +83,14 @@ def _from_mapping(data: Mapping[Any, Any], what: str) -> InputTable:
     indexes = [value.index for value in data.values() if isinstance(value, pd.Series)]
     for index in indexes[1:]:
         require_same_rows(indexes[0], index, f"The series in {what}")
+    data = {
+        name: from_polars.series(value).array if from_polars.is_series(value) else value
+        for name, value in data.items()
+    }
     lengths = {name: len(value) for name, value in data.items() if np.ndim(value)}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"The columns of {what} differ in length: {lengths}.")
-    return InputTable(pd.DataFrame(dict(data), index=None if lengths else [0]), True, bool(indexes))
+    return InputTable(pd.DataFrame(data, index=None if lengths else [0]), True, bool(indexes))
 
 
 def require_same_rows(first: pd.Index, second: pd.Index, what: str) -> None:
@@ -152,10 +172,16 @@ def _plain_values(column: pd.Series) -> Any:
 
 
 def _plain_objects(column: pd.Series) -> Any:
-    codes, uniques = pd.factorize(column)
+    try:
+        codes, uniques = pd.factorize(column)
+    except (TypeError, NotImplementedError):  # Such values have no hash.
+        raise ValueError(
+            f"{column.name!r} holds lists or records, not one value a row. Put the part that you "
+            "need in a column of its own."
+        ) from None
     levels = np.asarray(uniques, dtype=object)
     kind, complete = types.infer_dtype(levels), bool((codes >= 0).all())
-    if complete and kind in ("boolean", "integer"):
+    if complete and (kind == "boolean" or (kind == "integer" and abs(levels).max() < 2**63)):
         return np.array(levels.tolist())[codes]
     if kind in _NUMERIC_OBJECTS:
         return np.append(levels.astype(float), np.nan)[codes]

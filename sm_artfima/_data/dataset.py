@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sm_artfima._data import checks, gaps, relations
+from sm_artfima._data import checks, convert, from_polars, gaps, relations
 from sm_artfima._data.array_source import ArraySource
 from sm_artfima._data.convert import InputTable
 from sm_artfima._data.formula.error import FormulaError
@@ -246,20 +246,18 @@ class ModelData(Stored):
     def future_rows(self, exog: Any, steps: int) -> pd.DataFrame:
         """Return the raw regressors of the next ``steps`` rows, labelled with their times."""
         steps = whole_number(steps, "steps", high=checks.MAX_STEPS)
+        exog = from_polars.collected(exog)
         if exog is not None and steps and self.regressor_columns:
             table = self.source.regressor_table(exog, steps)
             return align.future_rows(self.timeline, self.witness, table, steps)
         index = self.timeline.future(steps)
         takes_none = isinstance(self.source, ArraySource) and self.source.removed is None
-        if takes_none and exog is not None and np.size(exog):
+        if takes_none and exog is not None and np.prod(np.shape(exog)):
             Notice("exog-ignored", "The model has no regressors, so exog is ignored.").warn()
-        elif isinstance(exog, pd.DataFrame) and steps and spacing.is_dated(index):
-            with contextlib.suppress(
-                ValueError
-            ):  # Only its dates are of use, and only if they fit.
-                index = align.future_rows(
-                    self.timeline, None, InputTable(exog, True, True), steps
-                ).index
+        elif convert.is_frame(exog) and steps and spacing.is_dated(index):
+            table = convert.as_table(exog, "exog")
+            with contextlib.suppress(ValueError):  # Only its dates are of use, if they fit.
+                index = align.future_rows(self.timeline, None, table, steps).index
         return pd.DataFrame(index=index)
 
     def future_design(self, rows: pd.DataFrame, allow_nan: bool = False) -> Array:
@@ -285,6 +283,7 @@ class ModelData(Stored):
 
         If these rows are the `last` of a sample, ``span`` has the range of its response.
         """
+        endog, exog = from_polars.collected(endog), from_polars.collected(exog)
         table = self._read(endog, exog)
         count = len(table.frame)
         if not count:
@@ -345,11 +344,14 @@ class ModelData(Stored):
 
     def apply(self, endog: Any, exog: Any = None) -> "ModelData":
         """Take a separate sample, with the transforms as they were learnt."""
+        endog, exog = from_polars.collected(endog), from_polars.collected(exog)
         table = self._read(endog, exog)
         whole = read_index(table.frame.index, self.timeline)
         frame = table.frame.set_axis(whole.index)
         source, y, x, notes = self.source.applied(frame, whole, self.timeline, self.x, self.dropped)
-        given = endog if isinstance(endog, pd.DataFrame) else pd.DataFrame(index=whole.index)
+        given = pd.DataFrame(index=whole.index)
+        if convert.is_frame(endog):
+            given = convert.as_table(endog, "endog").frame
         on_times, witness = remarks.on_frame(given, whole)
         notes = [*on_times, *notes, *self.source.remarks_on(frame, y, self.y)]
         labelled = table.labelled or self.formula is not None

@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from sm_artfima._data import convert
+from sm_artfima._data import convert, from_polars
 from sm_artfima._data.formula.design import Design, parse_formula, parse_variance
 from sm_artfima._data.formula.expression import names_used
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.time.columns import names_a_time
+
+
+def _is_vector(value: Any) -> bool:
+    """Tell whether a variable is of a kind that can hold a column."""
+    vectors = pd.Index | pd.Categorical | np.ndarray | list | range
+    return convert.is_series(value) or isinstance(value, vectors)
 
 
 def gather(
@@ -34,14 +40,13 @@ def gather(
         eval_env = patsy.EvalEnvironment([data, eval_env.namespace])
         named, _, _ = names_used(codes, list(data), eval_env.namespace)
         named += [time] * (time in data)
-        data = {name: data[name] for name in named if np.ndim(data[name]) == 1}
+        data = {name: data[name] for name in named if len(np.shape(data[name])) == 1}
     table = convert.as_table(data, "data")
     frame = table.frame
     used, objects, options = names_used(codes, list(frame.columns), eval_env.namespace)
     columns = dict(zip(used, convert.select(frame, used, "data"), strict=True))
-    vectors = pd.Series | pd.Index | pd.Categorical | np.ndarray | list | range
     for name, value in list(objects.items()):
-        if name in options or not isinstance(value, vectors):
+        if name in options or not _is_vector(value):
             continue
         if np.shape(value) == (len(frame),):
             if isinstance(value, pd.Series) and table.labelled:
@@ -53,9 +58,11 @@ def gather(
     Design(formula, known, namespace.objects, np.ones(1), {}, variance=variance)
     raw = convert.frame_of(columns, frame.index)
     for name, value in entries.items():  # Those that may be the rows' times are checked as such.
+        if from_polars.is_series(value):
+            value = from_polars.series(value)
         is_dates = getattr(getattr(value, "dtype", None), "kind", "") == "M"
         is_wanted = name not in frame and (is_dates or names_a_time(name))
-        if is_wanted and isinstance(value, vectors) and np.shape(value) == (len(frame),):
+        if is_wanted and _is_vector(value) and np.shape(value) == (len(frame),):
             frame[name] = pd.Index(value)
     if subset is not None:
         is_mask = not isinstance(subset, slice | pd.Series) and np.asarray(subset).dtype == bool

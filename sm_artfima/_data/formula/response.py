@@ -27,7 +27,7 @@ def observations(
     is_row = isinstance(endog, pd.Series) and endog.index.dtype.kind in "OU"
     is_row = is_row and any(name in endog.index for name in names)
     table = row_table(endog) if is_row else convert.as_table(endog, "endog")
-    if isinstance(endog, pd.Series) and _is_forecast(endog, outcomes, sample, response):
+    if convert.is_series(endog) and _is_forecast(endog, outcomes, sample, response):
         table = convert.as_table(endog.rename(response.code), "endog")
     frame = table.frame
     if response.code in frame.columns and not all(name in frame.columns for name in outcomes):
@@ -35,7 +35,7 @@ def observations(
         frame = frame.copy()
         frame[outcomes[0]] = _untransformed(values, outcomes, sample, response)
         return table._replace(frame=frame)
-    if is_row or len(outcomes) != 1 or (table.named and not isinstance(endog, pd.Series)):
+    if is_row or len(outcomes) != 1 or (table.named and not convert.is_series(endog)):
         return table
     if table.named and endog.name in sample.columns and endog.name != outcomes[0]:
         raise ValueError(f"endog is the regressor {endog.name!r}. Pass {outcomes[0]!r} instead.")
@@ -43,7 +43,7 @@ def observations(
 
 
 def _is_forecast(
-    endog: pd.Series, outcomes: list[Hashable], sample: pd.DataFrame, response: Expression
+    endog: Any, outcomes: list[Hashable], sample: pd.DataFrame, response: Expression
 ) -> bool:
     """Tell whether a series is a forecast of the formula's left side, and not of a raw column."""
     if endog.name != "predicted_mean" or endog.name in outcomes or response.code in outcomes:

@@ -32,7 +32,7 @@ def column_of(name: Hashable | None, *sources: Any) -> pd.Index | None:
     for data in sources if name is not None else ():
         if isinstance(data, pd.Series):  # one row of a frame
             data = {name: [data[name]]} if data.index.dtype.kind in "OU" and name in data else None
-        if isinstance(data, pd.DataFrame | Mapping) or hasattr(data, "to_pandas"):
+        if convert.is_frame(data) or isinstance(data, Mapping) or hasattr(data, "to_pandas"):
             frame = convert.as_table(data, "The new data").frame
             if name in frame.columns:
                 return pd.Index(convert.select(frame, [name], "The new data")[0], name=name)
@@ -200,7 +200,8 @@ def _hint(line: Timeline, witness: Timeline | None, *sources: Any) -> tuple[Time
     reference = witness or line
     try:
         times = column_of(reference.index.name, *sources)
-        if times is None and isinstance(frame := sources[0], pd.DataFrame):
+        if times is None and convert.is_frame(sources[0]):
+            frame = convert.as_table(sources[0], "The new data").frame
             dates = [column for _, column in frame.items() if column.dtype.kind == "M"]
             if witness is not None and spacing.is_dated(frame.index):
                 times = frame.index
