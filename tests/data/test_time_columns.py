@@ -144,3 +144,10 @@ def test_many_series_match_integer_times():
     assert_allclose(many.forecast(2, frame)["mean"], expected)
     with pytest.raises(ValueError, match="no row for 60"):
         many.forecast(2, frame[64:66])
+
+
+@pytest.mark.parametrize("values", [np.ones(120, np.float16), ["2020-01-01"] * 119 + [[1]]])
+def test_an_unused_column_that_only_looks_like_times_does_no_harm(frame, values):
+    plain = frame.reset_index(drop=True)
+    model = ARMA.from_formula("y ~ x", plain.assign(date=values))
+    assert np.array_equal(model.exog[:, 1], plain.x)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sm_artfima._data.convert import select, text_kind
+from sm_artfima._data.convert import plain_column, select, text_kind
 from sm_artfima._data.time import spacing
 
 # Numbers are taken for times under the first names. Under the second they must count rows, and
@@ -84,7 +84,9 @@ def _numbers(column: pd.Series) -> pd.Index | None:
     known = column.dropna()
     if types.infer_dtype(known) == "string" and known.str.fullmatch(r"\d{4,8}").all():
         known = known.astype(np.int64)
-    return spacing.plain_index(pd.Index(known)) if known.dtype.kind in "iuf" else None
+    if known.dtype.kind not in "iuf":
+        return None
+    return spacing.plain_index(pd.Index(plain_column(known)))
 
 
 def _counts_rows(values: pd.Index) -> bool:
@@ -101,6 +103,8 @@ def _dates(column: pd.Series) -> Iterator[Reading]:
     if not is_text and types.infer_dtype(head) not in ("date", "datetime", "period"):
         return
     labels = pd.Index(column.dropna())
+    if labels.dtype == object and not all(map(types.is_hashable, labels)):
+        return
     try:
         times = spacing.plain_index(labels)
         is_parsed = isinstance(times, pd.DatetimeIndex) and not spacing.is_dated(labels)
