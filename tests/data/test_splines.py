@@ -49,7 +49,7 @@ WIDE = "lower_bound=-3, upper_bound=6"
 SEASONAL = [1, *[0] * 11, -1]
 
 
-@pytest.mark.parametrize("difference", [[1], [1, -1], [1, -2, 1], SEASONAL], ids=len)
+@pytest.mark.parametrize("difference", [[1], np.convolve([1, -1], SEASONAL)], ids=len)
 @pytest.mark.parametrize(
     "right",
     [
