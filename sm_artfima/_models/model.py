@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar, TypeVar
 
 import pandas as pd
@@ -26,7 +27,7 @@ from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.labels import Labelled, by_parameter, parameter_vector
 from sm_artfima._results.posterior import PosteriorResults
 from sm_artfima._support.arguments import flag, one_of
-from sm_artfima._support.stored import Stored
+from sm_artfima._support.stored import Stored, attributes_of, set_attributes
 from sm_artfima._support.typing import Array, Seed
 from sm_artfima._support.workers import Workers
 
@@ -148,11 +149,11 @@ class BaseModel(Stored, LikelihoodModel):
 
     def _on(self: _Model, data: ModelData) -> _Model:
         """Return this model on other data, which may be too short to fit."""
-        return assemble(type(self), self._problem.on(data))
+        return remodel(self, self._problem.on(data))
 
     def _trained_on(self: _Model, data: ModelData) -> _Model:
         """Return this model for a refit to other data, from which its transform learns afresh."""
-        return assemble(type(self), self._problem.trained_on(data))
+        return remodel(self, self._problem.trained_on(data))
 
     def __repr__(self) -> str:
         problem = self._problem
@@ -456,6 +457,25 @@ def assemble(cls: type[_Model], problem: Problem) -> _Model:
     model = cls.__new__(cls)
     model._attach(problem)
     return model
+
+
+def remodel(model: _Model, problem: Problem) -> _Model:
+    """Return a model of another problem, with this one's class and any attributes a user added."""
+    found = type(model).__new__(type(model))
+    set_attributes(found, attributes_of(model))
+    found._attach(problem)
+    return found
+
+
+def remodel_for_task(model: _Model, problem: Problem) -> _Model:
+    """Return `remodel`'s model with its own copy of those attributes, as a worker would have."""
+    found, given = remodel(model, problem), attributes_of(model)
+    memo: dict[int, Any] = {id(model): found}
+    for name, value in attributes_of(found).items():
+        if name in given and value is given[name]:
+            with suppress(TypeError, copy.Error):  # A lock, say, has to be shared.
+                set_attributes(found, {name: copy.deepcopy(value, memo)})
+    return found
 
 
 def model_of(cls: type[_Model], data: ModelData, **options: Any) -> _Model:

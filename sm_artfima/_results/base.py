@@ -44,6 +44,8 @@ class Model(Protocol):
 
     def _on(self, data: ModelData) -> Model: ...
 
+    def _trained_on(self, data: ModelData) -> Model: ...
+
     def fit(self, *args: Any, **kwargs: Any) -> Any:
         """Maximise the likelihood."""
 
@@ -213,7 +215,9 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
     @property
     def fittedvalues(self) -> Labelled:
         """Exact one-step predictions; NaN in rows lost to differencing or to a NaN regressor."""
-        say_if_no_mean(self._fitted.problem.data.y_name, self._fitted.predictions())
+        predictions = self._fitted.predictions()
+        say_if_no_mean(self._fitted.problem.data.y_name, predictions)
+        predicting.check_fitted(self._fitted, predictions)
         return self._by_row(self._fitted.fittedvalues)
 
     @property
@@ -587,7 +591,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         refit : bool
             If false, the parameters and their uncertainty are kept. If true, they are estimated
             again in the same way, with the same ones fixed. Formula transforms stay as they were
-            learnt either way.
+            learnt either way, but a refit learns ``transform="asinh"`` or ``"auto"`` afresh.
         fit_kwargs : dict, optional
             Arguments for ``fit`` or ``fit_mcmc``, when refitting.
         """
@@ -644,7 +648,7 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
             data = data.for_refit(
                 change, dict({} if options["fixed"] is None else options["fixed"])
             )
-            moved = self._refit(self.model._on(data), options)
+            moved = self._refit(self.model._trained_on(data), options)
         moved.use_t = self.use_t
         return moved
 

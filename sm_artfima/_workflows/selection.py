@@ -18,7 +18,7 @@ from sm_artfima._data.drift import has_constant, has_drift, with_drift
 from sm_artfima._data.time import spacing
 from sm_artfima._estimation.problem import LIKELIHOODS, Problem
 from sm_artfima._models.families import FAMILIES
-from sm_artfima._models.model import BaseModel, assemble, problem_of
+from sm_artfima._models.model import BaseModel, assemble, problem_of, remodel_for_task
 from sm_artfima._process.specification import MAX_LAG, ErrorSpec
 from sm_artfima._results.base import BaseResults
 from sm_artfima._support.arguments import flag, generator, one_of, whole_number
@@ -143,8 +143,7 @@ def select_order(
     if flag(difference, "difference"):
         plan = _differenced(problem, families, orders, fitter, seasonal_orders is None)
 
-    classes = FAMILIES | {problem.spec.family: type(model)}
-    search = _Search(classes, fitter, criterion, generator(rng), n_jobs, progress)
+    search = _Search(model, fitter, criterion, generator(rng), n_jobs, progress)
     grid = partial(_grid, plan.regressions, max_p, max_q, families)
     search.fit(grid(plan.seasonal_orders))
     require_success(search.outcomes, "candidates")
@@ -198,7 +197,7 @@ class _Plan(NamedTuple):
 class _Search:
     """The candidates that have been fitted so far, and their outcomes, by label."""
 
-    classes: Mapping[str, type[BaseModel]]
+    model: BaseModel
     fitter: Fitter
     criterion: str
     rng: np.random.Generator
@@ -212,7 +211,7 @@ class _Search:
         new = {each.label: each for each in candidates if each.label not in self.candidates}
         seeds = tasks.seeds(self.rng, len(new))
         jobs = [
-            partial(_fit_candidate, self.classes[spec.family], on.problem, spec, self.fitter, seed)
+            partial(_fit_candidate, self.model, on.problem, spec, self.fitter, seed)
             for (on, spec), seed in zip(new.values(), seeds, strict=True)
         ]
         outcomes = tasks.run_tasks(jobs, self.n_jobs, self.progress, "model")
@@ -386,9 +385,11 @@ def _grid(
 
 
 def _fit_candidate(
-    cls: type[BaseModel], problem: Problem, spec: ErrorSpec, fitter: Fitter, seed: int
+    model: BaseModel, problem: Problem, spec: ErrorSpec, fitter: Fitter, seed: int
 ) -> BaseResults:
     # Only ARMA errors have a Kalman filter. The exact likelihood is the same number.
     no_filter = problem.likelihood == "kalman" and spec.family != "ARMA"
     problem = replace(problem, spec=spec, likelihood="exact" if no_filter else problem.likelihood)
-    return fitter(assemble(cls, problem.checked()), seed)
+    if spec.family == problem_of(model).spec.family:
+        return fitter(remodel_for_task(model, problem.checked()), seed)
+    return fitter(assemble(FAMILIES[spec.family], problem.checked()), seed)

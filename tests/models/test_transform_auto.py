@@ -107,3 +107,11 @@ def test_a_seasonal_adjustment_excludes_it_whatever_it_chose():
     model = ARMA(SERIES["level"][1](np.random.default_rng(0)), transform="auto")
     with pytest.raises(ValueError, match="boxcox='auto'"):
         backtest(model, 3, 1, adjust=SeasonalAdjustment(12))
+
+
+@pytest.mark.parametrize("transform", ["auto", "asinh", -2])
+def test_a_refit_learns_the_transform_afresh(transform):
+    first, second = (SERIES[kind][1](np.random.default_rng(0)) for kind in ("lognormal", "level"))
+    fit = ARMA(first, order=(1, 0), transform=transform).fit()
+    expected = ARMA(1e8 * second, order=(1, 0), transform=transform).fit()
+    assert_allclose(fit.apply(1e8 * second, refit=True).params, expected.params, rtol=1e-4)

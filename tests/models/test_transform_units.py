@@ -64,7 +64,7 @@ def test_a_seasonal_adjustment_is_equivariant(power, detrend):
     def outputs(unit):
         y = pd.Series(unit * (U + 0.2 * np.sin(np.arange(120) * np.pi / 3)), name="y")
         recipe = SeasonalAdjustment(6, power, detrend=detrend)
-        parts = recipe.fit(y)
+        parts = pickle.loads(pickle.dumps(recipe.fit(y)))
         forecast = parts.get_forecast(ARMA(parts.remainder.y, order=(1, 0)).fit(), 2)
         tested = backtest(ARMA(y, order=(1, 0)), 2, 1, "mle", False, 1, adjust=recipe)
         return np.r_[np.ravel(forecast.summary_frame()), tested.forecasts["mean"]] / unit
@@ -85,6 +85,7 @@ def test_an_inflated_mean_is_doubted_and_the_advice_works(constant):
     for call in (
         lambda: fit.forecast(1),
         lambda: fit.predict(5, 10),
+        lambda: fit.fittedvalues,
         lambda: fit.extend(y[:2]).forecast(1),
         lambda: fit.get_forecast(2, cumulative=True),
         lambda: posterior.forecast(1),

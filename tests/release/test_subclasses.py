@@ -174,6 +174,26 @@ def test_an_attribute_that_cannot_be_pickled_is_named():
     assert "'lock' cannot be pickled" in outcome.error and "n_jobs=1" in outcome.error
 
 
+@pytest.mark.parametrize("n_jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_model_s_own_attributes_reach_every_fit_afresh(n_jobs):
+    class Held(sa.ARMA):
+        def __init__(self, level):
+            super().__init__(Y)
+            self.level, self.fits = level, []
+
+        def fit(self, **options):
+            self.fits.append(self.nobs)
+            return super().fit(**{**options, "fixed": {"sigma2": self.level * len(self.fits)}})
+
+    model = Held(0.5)
+    run = sa.backtest(model, 3, 1, "mle", n_jobs=n_jobs)
+    candidates = sa.select_order(model, 1, 0, "aic", n_jobs=n_jobs).results.values()
+    assert [*run.params.sigma2, *(each.params.sigma2 for each in candidates)] == [0.5] * 5
+    fit = model.fit()
+    assert through_pickle(fit.extend([20.0])).model.level == 0.5
+    assert fit.append([20.0], refit=True).params.sigma2 == 1.0
+
+
 MODULE = """
 import sm_artfima
 

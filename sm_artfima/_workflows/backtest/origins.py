@@ -15,7 +15,7 @@ from sm_artfima._forecast.conditional import Forecaster
 from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._forecast.past import Fresh, Past
 from sm_artfima._forecast.transforms.base import Units
-from sm_artfima._models.model import BaseModel, assemble, problem_of
+from sm_artfima._models.model import BaseModel, problem_of, remodel_for_task
 from sm_artfima._results.base import fitted_of
 from sm_artfima._support.typing import Array
 from sm_artfima._workflows.backtest.holdout import Holdout
@@ -68,7 +68,7 @@ class Plan:
         data = self.holdout.data.rebuild(window, self.fitter.fixed)
         self._check(data, origin)
         results = self.fitter(
-            assemble(type(self.model), problem_of(self.model).trained_on(data).checked()), seed
+            remodel_for_task(self.model, problem_of(self.model).trained_on(data).checked()), seed
         )
         learnt = Learnt(origin, data, fitted_of(results).forecaster(self.draws), columns)
         params = pd.Series(np.asarray(results.params), results.model.param_names)
