@@ -205,7 +205,7 @@ def test_a_refused_first_fit_leaves_no_cutoff():
     [
         {},
         {"transform": "log"},
-        {"transform": 0.5},
+        {"transform": "sqrt"},
         {"distribution": "t"},
         {"garch": (1, 0)},
         {"transform": "log", "distribution": "t"},
@@ -219,6 +219,13 @@ def test_sktimes_scores_are_those_of_a_backtest(options):
     theirs = evaluate(forecaster, folds, y, scoring=[CRPS(), LogLoss()], error_score="raise")
     ours = backtest(ARMA(y, **options), 3, 3, "mle", n_jobs=1, step=3).scores.mean()
     assert_allclose(theirs[["test_CRPS", "test_LogLoss"]], [ours[["crps", "neg_lpds"]]], rtol=1e-6)
+
+
+def test_a_point_mass_at_zero_is_kept():
+    y = (positive() - 2.5).clip(0)
+    found = ARTFIMAForecaster(family="ARMA", transform="log1p").fit(y).predict_proba(1)
+    mass = stats.norm.cdf(0, np.log1p(y).mean(), np.log1p(y).std(ddof=0))
+    assert_allclose(np.c_[found.cdf(0.0), found.pdf(0.0), found.ppf(mass / 2)], [[mass, mass, 0]])
 
 
 def test_the_distribution_under_a_logarithm_is_lognormal():

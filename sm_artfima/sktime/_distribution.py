@@ -44,7 +44,7 @@ class PredictiveDistribution(BaseDistribution):
         "maintainers": "sm_artfima",
         "capabilities:approx": ["energy", "pdfnorm"],
         "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "ppf"],
-        "distr:measuretype": "continuous",
+        "distr:measuretype": "mixed",  # Some transforms leave a point mass at zero.
         "distr:paramtype": "nonparametric",
     }
 
@@ -63,11 +63,11 @@ class PredictiveDistribution(BaseDistribution):
         return self._labelled(self._steps().moments()[1])
 
     def pdf(self, x: Any) -> Any:
-        """Return the density at ``x``."""
+        """Return the density at ``x`` or, at a point mass, its probability."""
         return np.exp(self.log_pdf(x))
 
     def log_pdf(self, x: Any) -> Any:
-        """Return the log density at ``x``."""
+        """Return the logarithm of `pdf` at ``x``."""
         part, values = self._matched(x)
         return part._labelled(part._steps().logpdf(values))
 
