@@ -56,7 +56,8 @@ def table(index):
 def with_stale_freq(dates, step):
     """Attach a freq without checking it, as tz_convert does under pandas 2."""
     dates = pd.DatetimeIndex(dates, freq=None).copy(deep=True)
-    dates._data._freq = step
+    dates._data._freq = dates._freq = step  # pandas has kept it in both places.
+    assert dates.freq == step
     return dates
 
 
