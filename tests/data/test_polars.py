@@ -79,7 +79,9 @@ def assert_same(ours, theirs):
     assert_allclose(ours, theirs, atol=1e-9)
 
 
-@pytest.mark.parametrize(("form", "time"), [(pl.DataFrame.lazy, "when"), (pl.DataFrame.clone, None)])
+@pytest.mark.parametrize(
+    ("form", "time"), [(pl.DataFrame.lazy, "when"), (pl.DataFrame.clone, None)]
+)
 def test_a_formula_takes_polars_at_every_step(both, form, time):
     plain, table = both
     formula = FORMULA if time else FORMULA.replace("'week'", "7")
