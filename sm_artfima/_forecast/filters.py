@@ -168,6 +168,12 @@ class Filters:
         ]
         return np.concatenate([paths + regression for paths, _ in found], axis=1), found[0][1]
 
+    def deviations(self, shocks: Array) -> Array:
+        """Return how far each row of ``shocks[i]`` moves the only series from its mean."""
+        with_none = np.concatenate([np.zeros_like(shocks[:, :1]), shocks], axis=1)
+        paths = self._checked(*forecast_each(self.states, with_none))[0]
+        return paths[:, 1:] - paths[:, :1]
+
     def _regression(self, x: Array) -> Array:
         """Return the regression less what the filters take off, without a copy of a long ``x``."""
         betas, held = self.bank.betas, self.constants != 0

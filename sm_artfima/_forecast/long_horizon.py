@@ -1,0 +1,160 @@
+"""The variances of many steps ahead, or of their totals, when the innovations' variances differ.
+
+Each is a sum over the future innovations, of a squared response times a variance. Taken term by
+term that is quadratic in the horizon. But as a function of the lag, the response changes smoothly
+from one innovation to the next, and not at all once the filter has settled. So it is interpolated
+between a few innovations, and the sum becomes a few convolutions. See "Long horizons" in
+docs/numerics.md.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from sm_artfima._support.typing import Array
+
+MOST_STEPS, MOST_VALUES = 100_000, 2_000_000  # and steps times draws, if the filter is unsettled
+_MOST_TERMS = 200_000_000  # of a sum that must be taken term by term
+_PRODUCTS_A_TERM = 50  # that a dot product takes while the filter takes one step
+_AT_ONCE = 4_000_000  # values
+_FIRST = 32  # innovations in each of the first two panels; later ones double
+_NODES = 12  # in a panel
+_TOLERANCE = 1e-8  # of an interpolated path, against its largest value so far
+_FFT_FLOOR = 1e-7  # of the product of two norms; an FFT leaves a smaller result under nine digits
+
+Deviations = Callable[[Array], Array]
+
+
+def pulses(draws: int, rows: range, steps: int) -> Array:
+    """Return shocks, as draws x paths x steps, with a unit pulse at each of ``rows`` in turn."""
+    return np.broadcast_to(np.eye(len(rows), steps, rows.start), (draws, len(rows), steps))
+
+
+def batches(rows: range, most: int) -> list[range]:
+    """Divide ``rows`` into pieces of at ``most`` so many, or else of one."""
+    size = max(1, most)
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+
+@dataclass(frozen=True)
+class LongHorizon:
+    """A forecast of many steps, under some of a number of draws, ``all_draws``.
+
+    Attributes
+    ----------
+    deviations : callable
+        Turns shocks, as draws x paths x steps, into paths less their means. It must take half as
+        many steps again as are forecast.
+    expected : ndarray
+        The expected variance of each future innovation, as draws x steps.
+    """
+
+    deviations: Deviations
+    expected: Array
+    all_draws: int
+
+    def variances(self) -> Array:
+        """Return the variance of each value of a path, as draws x steps."""
+        steps = self.expected.shape[1]
+        variances, first = np.zeros(self.expected.shape), 0
+        while first < steps:
+            if (settled := self._interpolated(range(first, steps), 1)) is not None:
+                variances[:, first:] += settled
+                break
+            if steps > MOST_STEPS or steps * self.all_draws > MOST_VALUES:
+                raise ValueError(
+                    "Under long memory, or after a short sample or missing rows, a forecast of "
+                    f"totals or with a changing variance takes up to {MOST_STEPS:,} steps and "
+                    f"{MOST_VALUES:,} steps times draws, not {steps:,} steps under "
+                    f"{self.all_draws:,}. Ask for fewer steps or draws, or use simulate."
+                )
+            panel = range(first, min(max(2 * first, _FIRST), steps))
+            found = self._interpolated(panel, _NODES) if len(panel) > _FIRST else None
+            variances[:, first:] += self._term_by_term(panel) if found is None else found
+            first = panel.stop
+        return variances
+
+    def _term_by_term(self, panel: range) -> Array:
+        """Return what the innovations of a panel add to the variances, from its first step on."""
+        draws, steps = self.expected.shape
+        _check_terms(self.all_draws * panel.stop * steps, steps, "an MA root near the unit circle")
+        added = np.zeros((draws, steps))
+        for rows in batches(panel, _AT_ONCE // (draws * steps)):
+            squares = self.deviations(pulses(draws, rows, steps)) ** 2
+            added += (self.expected[:, None, rows.start : rows.stop] @ squares)[:, 0]
+        return added[:, panel.start :]
+
+    def _interpolated(self, panel: range, count: int) -> Array | None:
+        """Return what a panel adds to the variances, from the responses at ``count`` nodes in it.
+
+        Return None if they do not reproduce a path of random shocks, which tries every response.
+        """
+        (draws, steps), first = self.expected.shape, panel.start
+        nodes, weights = _lagrange(len(panel), count)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(panel))
+        shocks = np.zeros((draws, len(nodes) + 1, steps + nodes[-1]))
+        shocks[:, np.arange(len(nodes)), first + nodes] = 1.0
+        shocks[:, -1, first : panel.stop] = signs
+        paths = self.deviations(shocks)[..., first:]
+        responses = np.stack(
+            [paths[:, i, at:][:, : steps - first] for i, at in enumerate(nodes)], 1
+        )
+        exact = paths[:, -1, : steps - first]
+        found = _convolved(responses, np.broadcast_to(signs * weights, (draws, *weights.shape)))[0]
+        allowed = _TOLERANCE * np.maximum.accumulate(np.abs(exact), axis=1)
+        if not (np.abs(found - exact) <= allowed).all():
+            return None
+        later = self.expected[:, first:]
+        return _summed(responses**2, later[:, None, : len(panel)] * weights, later)
+
+
+def _lagrange(length: int, count: int) -> tuple[np.ndarray, Array]:
+    """Return whole numbers near Chebyshev's points, and their Lagrange polynomials up to length."""
+    angles, places = np.linspace(0, np.pi, count), np.arange(length)
+    nodes = np.unique(np.rint((length - 1) * np.sin(angles / 2) ** 2).astype(int))
+    weights = np.ones((len(nodes), length))
+    for own, node in zip(weights, nodes, strict=True):
+        for other in nodes[nodes != node]:
+            own *= (places - other) / (node - other)
+    return nodes, weights
+
+
+def _summed(squares: Array, weights: Array, least: Array) -> Array:
+    """Sum convolutions, keeping nine digits of variances that are no smaller than ``least``."""
+    result, norms = _convolved(squares, weights)
+    swamped = np.argwhere(~(np.maximum(np.abs(result), least) >= _FFT_FLOOR * norms))
+    cause = "a variance that changes by many orders of magnitude"
+    _check_terms(len(swamped) * weights[0].size // _PRODUCTS_A_TERM, squares.shape[2], cause)
+    for draw, step in swamped:
+        own = weights[draw, :, : step + 1]
+        result[draw, step] = np.einsum("nj,nj", own, squares[draw, :, step::-1][:, : own.shape[1]])
+    return result
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _convolved(long: Array, short: Array) -> tuple[Array, Array]:
+    """Convolve arrays of draws x nodes x terms up to the length of ``long``, and sum over nodes.
+
+    The rounding of an FFT is in proportion to the product of its inputs' norms, which is returned
+    for each term. So early terms come from shorter FFTs, which leave out the late, large inputs.
+    """
+    result, norms = np.zeros((2, len(long), long.shape[2]))
+    stop = long.shape[2]
+    while stop:
+        a, b = long[..., :stop], short[..., :stop]
+        size, part = fft.next_fast_len(stop + b.shape[2], real=True), slice(stop // 4, stop)
+        result[:, part] = fft.irfft((fft.rfft(a, size) * fft.rfft(b, size)).sum(1), size)[:, part]
+        norms[:, part] = (np.linalg.norm(a, axis=2) * np.linalg.norm(b, axis=2)).sum(1)[:, None]
+        stop = part.start
+    return result, norms
+
+
+def _check_terms(terms: int, steps: int, cause: str) -> None:
+    """Refuse a sum of too many terms."""
+    if terms > _MOST_TERMS:
+        raise ValueError(
+            f"With {cause}, the variances of {steps:,} steps must be summed term by term, which "
+            "would take too long. Ask for fewer steps or draws, or use simulate."
+        )
