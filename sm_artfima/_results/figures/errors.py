@@ -39,13 +39,12 @@ def draws(fitted: Fitted) -> Array:
 def spectrum(fitted: Fitted, params: Array, omega: Array) -> Array:
     """Return that series' spectral density, with any noise, at the innovations' mean variance."""
     problem, values = fitted.problem, fitted.problem.layout.split(params)
-    is_constant = not (problem.law.variance or problem.law.p)
     variance = values.sigma2
-    if not is_constant:  # Under GARCH it is the sample's own, and sigma2 says little of it.
-        fit, centre = problem.layout.split(fitted.point), problem.data.z.mean(axis=0)
-        shift = problem.law.split(values.shape - fit.shape).gamma @ centre
-        ratio = np.exp(shift) * values.sigma2 / fit.sigma2 if not problem.law.p else 1.0
-        variance = ratio * np.nanmean(fitted.one_step.volatility**2)
+    if problem.law.p:  # Under GARCH it is the sample's own, and sigma2 says little of it.
+        variance = float(np.nanmean(fitted.one_step.volatility**2))
+    elif problem.law.variance:
+        z = problem.data.z[~np.isnan(fitted.one_step.volatility)]
+        variance = np.exp(np.log(values.sigma2) + z @ problem.law.split(values.shape).gamma).mean()
     return variance / (2 * np.pi) * observed_spectrum(problem.spec, values.theta, omega)
 
 
