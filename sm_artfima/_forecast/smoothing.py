@@ -1,22 +1,15 @@
-"""Each row's value without observation noise, given the rows up to it or the whole sample.
-
-The second needs products with the precision matrix of the complete series, which the
-Gohberg-Semencul formula gives by FFTs. See "Smoothing" in docs/numerics.md.
-"""
-
-from collections.abc import Iterator
+"""Each row's value without observation noise, given the rows up to it or the whole sample."""
 
 import numpy as np
-from scipy import fft, linalg
 
-from sm_artfima._kernels.exact import filter as exact
-from sm_artfima._process.polynomials import apply_polynomial
-from sm_artfima._process.process import NO_DIFFERENCE
+from sm_artfima._forecast import precision, square_root
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 
-MOST_GAPS, MOST_WORK = 10_000, 2_000_000_000  # and gaps times rows
-_AT_ONCE = 2_000_000  # values
+# With noise, the square-root smoother holds matrices of the order of the model's lags, and the
+# other holds those of the order of the gaps. One of the two must be within its limit.
+MOST_LAGS, MOST_GAPS = 2_000, 10_000
+_SQUARED_LAGS_A_GAP = 128  # at which the two take about the same time
 
 
 @np.errstate(invalid="ignore")
@@ -29,95 +22,16 @@ def filtered(y: Array, means: Array, variances: Array, noise: float) -> tuple[Ar
 
 def smoothed(spec: ErrorSpec, theta: Array, errors: Array) -> tuple[Array, Array]:
     """Return the means, and the variances at unit sigma2, given errors with NaN in their gaps."""
-    gaps, ratio = np.flatnonzero(np.isnan(errors)), theta[spec.at_noise] if spec.noisy else 0.0
-    means, variances = np.nan_to_num(errors), np.zeros(len(errors))
-    if not (len(gaps) or ratio):
-        return means, variances
-    if len(gaps) > MOST_GAPS or len(gaps) * len(errors) > MOST_WORK:
+    gaps, noise = np.count_nonzero(np.isnan(errors)), theta[spec.at_noise] if spec.noisy else 0.0
+    if not (gaps or noise):
+        return errors.copy(), np.zeros(len(errors))
+    lags = spec.n_diff + sum(factor.order * factor.period for factor in spec.factors)
+    if noise and gaps <= min(lags**2 / _SQUARED_LAGS_A_GAP, MOST_GAPS):
+        return precision.smooth(spec, theta, errors, noise)
+    if noise and lags > MOST_LAGS:
         raise ValueError(
-            f"Smoothing takes up to {MOST_GAPS:,} missing values, and {MOST_WORK:,} of them times "
-            f"the rows, not {len(gaps):,} in {len(errors):,}. Smooth a stretch at a time, by apply."
+            f"With observation noise, and orders that add up to {lags:,} lags, smoothing takes up "
+            f"to {MOST_GAPS:,} missing values, not {gaps:,}. Describe the long season with "
+            "fourier() terms in the formula, or smooth a stretch at a time, by apply."
         )
-    precision = _Precision(spec, theta, len(errors))
-    diagonal = precision.diagonal()
-    if len(gaps):
-        block = np.vstack([rows[:, gaps] for rows in precision.through(gaps, np.eye(len(gaps)))])
-        try:
-            root = linalg.solve_triangular(
-                linalg.cholesky(block, lower=True), np.eye(len(gaps)), lower=True
-            )
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                "The observations do not determine every gap, as when one slot of a differenced "
-                "season is never observed. Difference less."
-            ) from None
-        for _ in range(2):  # The second pass takes up the rounding of a large level.
-            means[gaps] -= root.T @ (root @ precision.times(means[None])[0, gaps])
-        for rows in precision.through(gaps, root) if ratio else ():
-            diagonal -= (rows**2).sum(axis=0)
-    if ratio:
-        means, variances = (
-            means - ratio * precision.times(means[None])[0],
-            ratio - ratio**2 * diagonal,
-        )
-    if len(gaps):
-        variances[gaps] = (root**2).sum(axis=0) - ratio
-    return means, variances.clip(0)
-
-
-class _Precision:
-    """The inverse covariance of the complete series in levels, at unit sigma2."""
-
-    def __init__(self, spec: ErrorSpec, theta: Array, rows: int) -> None:
-        self.rows, self.difference, self.n = rows, spec.difference_polynomial, rows - spec.n_diff
-        # After a unit impulse and then zeros, the predictions are the partial autocorrelations.
-        found = exact.innovations(spec.lags, theta, np.eye(1, self.n), NO_DIFFERENCE)
-        errors, variances = spec.evaluated(found, theta)
-        forward = _levinson(-errors[0, 1:]) / np.sqrt(variances[-1])
-        self.columns = np.array([forward, np.r_[0.0, forward[:0:-1]]])
-        self.size = fft.next_fast_len(2 * self.n, real=True)
-        self.spectra = fft.rfft(self.columns, self.size)
-
-    def times(self, series: Array) -> Array:
-        """Return the product with each row."""
-        spectrum = fft.rfft(apply_polynomial(self.difference, series), self.size)
-        first, second = (
-            own * fft.rfft(fft.irfft(own.conj() * spectrum, self.size)[:, : self.n], self.size)
-            for own in self.spectra
-        )
-        inner, degree = fft.irfft(first - second, self.size)[:, : self.n], len(self.difference) - 1
-        padded = np.pad(inner, [(0, 0), (degree, degree)])
-        return apply_polynomial(self.difference, padded[:, ::-1])[:, ::-1]
-
-    def through(self, places: np.ndarray, values: Array) -> Iterator[Array]:
-        """Yield, some at a time, the products with series that are zero but at some places."""
-        count = max(1, _AT_ONCE // self.rows)
-        for first in range(0, len(values), count):
-            series = np.zeros((len(values[first : first + count]), self.rows))
-            series[:, places] = values[first : first + count]
-            yield self.times(series)
-
-    def diagonal(self) -> Array:
-        """Return the diagonal."""
-        result, degree = np.zeros(self.rows), len(self.difference) - 1
-        lags = np.flatnonzero(self.difference)
-        for early in lags:
-            for late in lags[(lags >= early) & (lags - early < self.n)]:
-                apart, weight = late - early, self.difference[early] * self.difference[late]
-                products = self.columns[:, apart:] * self.columns[:, : self.n - apart]
-                band = np.cumsum(products[0] - products[1])
-                result[degree - early :][: len(band)] += weight * (1 + (apart > 0)) * band
-        return result
-
-
-def _levinson(partials: Array) -> Array:
-    """Return the prediction-error polynomial, by multiplying the recursion's steps in pairs."""
-    steps = np.zeros((1 << len(partials).bit_length(), 2, 2, 2))
-    steps[:, 0, 0, 0] = steps[:, 1, 1, 1] = 1
-    steps[: len(partials), 0, 1, 1] = steps[: len(partials), 1, 0, 0] = -partials
-    while len(steps) > 1:
-        length = 2 * steps.shape[-1] - 1
-        spectra = fft.rfft(steps, size := fft.next_fast_len(length, real=True))
-        product = np.einsum("nijw,njkw->nikw", spectra[1::2], spectra[::2])
-        steps = fft.irfft(product, size)[..., :length]
-    return steps[0, 0].sum(axis=0)[: len(partials) + 1]
+    return square_root.smooth(spec, theta, errors, noise)

@@ -1,0 +1,100 @@
+"""Smoothing of a noisy series with few gaps, at a cost that is free of the seasons' length.
+
+It needs products with the precision matrix of the complete series, which the Gohberg-Semencul
+formula gives by FFTs. Each gap costs two. See "Smoothing" in docs/numerics.md.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, linalg
+
+from sm_artfima._forecast.square_root import UNDETERMINED
+from sm_artfima._kernels.exact import filter as exact
+from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._process.process import NO_DIFFERENCE
+from sm_artfima._process.specification import ErrorSpec
+from sm_artfima._support.typing import Array
+
+_AT_ONCE = 2_000_000  # values
+
+
+def smooth(spec: ErrorSpec, theta: Array, errors: Array, noise: float) -> tuple[Array, Array]:
+    """Return the signal's means and variances, given errors with NaN in their gaps.
+
+    The variances, and that of the observation ``noise``, are at unit sigma2.
+    """
+    gaps, filled = np.flatnonzero(np.isnan(errors)), np.nan_to_num(errors)
+    precision = _Precision(spec, theta, len(errors))
+    variances = noise - noise**2 * precision.diagonal()
+    if len(gaps):
+        block = np.vstack([rows[:, gaps] for rows in precision.through(gaps, np.eye(len(gaps)))])
+        try:
+            factor = linalg.cholesky(block, lower=True)
+        except np.linalg.LinAlgError:
+            raise ValueError(UNDETERMINED) from None
+        root = linalg.solve_triangular(factor, np.eye(len(gaps)), lower=True)
+        for _ in range(2):  # The second pass takes up the rounding of a large level.
+            filled[gaps] -= root.T @ (root @ precision.times(filled[None])[0, gaps])
+        for rows in precision.through(gaps, root):
+            variances += noise**2 * (rows**2).sum(axis=0)
+        variances[gaps] = (root**2).sum(axis=0) - noise
+    return filled - noise * precision.times(filled[None])[0], variances.clip(0)
+
+
+class _Precision:
+    """The inverse covariance of the complete series in levels, at unit sigma2."""
+
+    def __init__(self, spec: ErrorSpec, theta: Array, rows: int) -> None:
+        self.rows, self.difference, self.n = rows, spec.difference_polynomial, rows - spec.n_diff
+        # After a unit impulse and then zeros, the predictions are the partial autocorrelations.
+        found = exact.innovations(spec.lags, theta, np.eye(1, self.n), NO_DIFFERENCE)
+        errors, variances = spec.evaluated(found, theta)
+        forward = _levinson(-errors[0, 1:]) / np.sqrt(variances[-1])
+        self.columns = np.array([forward, np.r_[0.0, forward[:0:-1]]])
+        self.size = fft.next_fast_len(2 * self.n, real=True)
+        self.spectra = fft.rfft(self.columns, self.size)
+
+    def times(self, series: Array) -> Array:
+        """Return the product with each row."""
+        spectrum = fft.rfft(apply_polynomial(self.difference, series), self.size)
+        first, second = (
+            own * fft.rfft(fft.irfft(own.conj() * spectrum, self.size)[:, : self.n], self.size)
+            for own in self.spectra
+        )
+        inner, degree = fft.irfft(first - second, self.size)[:, : self.n], len(self.difference) - 1
+        padded = np.pad(inner, [(0, 0), (degree, degree)])
+        return apply_polynomial(self.difference, padded[:, ::-1])[:, ::-1]
+
+    def through(self, places: np.ndarray, values: Array) -> Iterator[Array]:
+        """Yield, some at a time, the products with series that are zero but at some places."""
+        count = max(1, _AT_ONCE // self.rows)
+        for first in range(0, len(values), count):
+            series = np.zeros((len(values[first : first + count]), self.rows))
+            series[:, places] = values[first : first + count]
+            yield self.times(series)
+
+    def diagonal(self) -> Array:
+        """Return the diagonal."""
+        result, degree = np.zeros(self.rows), len(self.difference) - 1
+        lags = np.flatnonzero(self.difference)
+        for early in lags:
+            for late in lags[(lags >= early) & (lags - early < self.n)]:
+                apart, weight = late - early, self.difference[early] * self.difference[late]
+                products = self.columns[:, apart:] * self.columns[:, : self.n - apart]
+                band = np.cumsum(products[0] - products[1])
+                result[degree - early :][: len(band)] += weight * (1 + (apart > 0)) * band
+        return result
+
+
+def _levinson(partials: Array) -> Array:
+    """Return the prediction-error polynomial, by multiplying the recursion's steps in pairs."""
+    steps = np.zeros((1 << len(partials).bit_length(), 2, 2, 2))
+    steps[:, 0, 0, 0] = steps[:, 1, 1, 1] = 1
+    steps[: len(partials), 0, 1, 1] = steps[: len(partials), 1, 0, 0] = -partials
+    while len(steps) > 1:
+        length = 2 * steps.shape[-1] - 1
+        spectra = fft.rfft(steps, size := fft.next_fast_len(length, real=True))
+        product = np.einsum("nijw,njkw->nikw", spectra[1::2], spectra[::2])
+        steps = fft.irfft(product, size)[..., :length]
+    return steps[0, 0].sum(axis=0)[: len(partials) + 1]

@@ -1,0 +1,12 @@
+import numpy as np
+
+from sm_artfima._kernels.base import Lags
+from sm_artfima._support.typing import Array
+
+class Predictor:
+    width: int
+    @staticmethod
+    def start(lags: Lags, theta: Array, difference: Array, reach: int) -> Predictor | None: ...
+    def advance(
+        self, columns: Array, table: Array, missing: np.ndarray
+    ) -> tuple[Predictor, Array, Array] | None: ...
