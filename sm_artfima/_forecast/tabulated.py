@@ -22,6 +22,7 @@ from sm_artfima._support.typing import Array
 
 PATHS = 10_000  # and their mirror images, which put a 5% quantile within about 0.01 deviations
 _MOST_VALUES = 20_000_000
+MOST_STEPS = 20_000  # which leave 1,000 paths, and a 95% interval's ends within about 4%
 _UPPER = np.array([0.3, 0.6, 0.9, 1.2, 1.5, 1.8, 2.1, 2.5, 3.2])
 _SCORES = np.r_[-_UPPER[::-1], 0.0, _UPPER]  # the normal scores of the knots
 _NODES = np.linspace(-8, 8, 161)  # of the moments under a transform
@@ -50,6 +51,12 @@ def _at_crps_levels(nu: float) -> Array:
 
 def fixed_deviates(nu: Array, steps: int) -> Array:
     """Return deviates as draws x paths x steps: the same on every call, and fewer if long."""
+    if steps > MOST_STEPS:
+        raise ValueError(
+            "Under t or GARCH innovations, and for totals under a transform, a forecast's "
+            f"quantiles are simulated. That is accurate for up to {MOST_STEPS:,} steps, not "
+            f"{steps:,}. Ask for fewer steps, or draw longer paths with simulate."
+        )
     paths = max(1, min(PATHS, _MOST_VALUES // steps) // len(nu))
     return (
         _drawn(nu.tobytes(), paths, steps)

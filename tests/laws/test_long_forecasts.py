@@ -87,3 +87,18 @@ def test_quantiles_far_ahead_are_those_of_the_dense_covariance():
 def test_too_many_steps_under_long_memory_are_refused():
     with pytest.raises(ValueError, match=r"up to 100,000 steps.*not 100,001"):
         ARFIMA(Y).smooth([1e6, 0.4, 1.0], "none").get_forecast(100_001, cumulative=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "params"),
+    [
+        ({"distribution": "t"}, [6.0]),
+        ({"garch": (1, 1)}, [0.1, 0.8]),
+        ({"transform": "log"}, []),
+    ],
+)
+def test_too_many_steps_to_simulate_quantiles_are_refused(options, params):
+    results = ARMA(np.exp(Y - 1e6), **options).smooth([0.0, *params, 1.0], "none")
+    with pytest.raises(ValueError, match=r"up to 20,000 steps, not 20,001.*simulate"):
+        results.get_forecast(20_001, cumulative="transform" in options)
+    assert np.isfinite(results.simulate(20_001, anchor="end", rng=0)).all()

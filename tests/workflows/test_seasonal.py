@@ -191,3 +191,11 @@ def test_an_array_models_variance_columns_are_adjusted_by_their_own_names(season
     whole = future.assign(**{"var.x": future["x"]}).iloc[:, int(not in_regression) :]
     for exog in (future, whole, whole.to_numpy()):
         assert_allclose(parts.get_forecast(by_arrays, 2, exog).conf_int(), expected, rtol=1e-6)
+
+
+def test_it_takes_polars():
+    pl = pytest.importorskip("polars")
+    y = np.tile([0.0, 2, 5, 1], 15) + np.random.default_rng(0).normal(size=60)
+    expected = SeasonalAdjustment(4).fit(pd.DataFrame({"y": y})).remainder
+    for data in (pl.DataFrame({"y": y}), pl.DataFrame({"y": y}).lazy(), pl.Series("y", y)):
+        pd.testing.assert_frame_equal(SeasonalAdjustment(4).fit(data).remainder, expected)

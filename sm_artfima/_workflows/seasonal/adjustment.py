@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.transform import BoxCox
 
+from sm_artfima._data import convert
 from sm_artfima._data.array_source import ArraySource
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time import remarks
@@ -244,6 +245,11 @@ def _guerrero(values: Array, period: int) -> float:
 
 
 def _frame(data: Any) -> pd.DataFrame:
+    if not isinstance(data, pd.DataFrame | pd.Series):  # polars, say
+        if convert.is_frame(data):
+            data = convert.as_table(data, "data").frame
+        elif convert.is_series(data):
+            data = convert.as_table(data, "data").frame.iloc[:, 0].rename(data.name or None)
     if not isinstance(data, pd.DataFrame | Mapping):
         if np.ndim(data) != 1:
             raise TypeError("data must be a DataFrame or one series, so that columns have names.")
