@@ -195,7 +195,7 @@ def test_an_array_models_variance_columns_are_adjusted_by_their_own_names(season
 
 def test_it_takes_polars():
     pl = pytest.importorskip("polars")
-    y = np.tile([0.0, 2, 5, 1], 15) + np.random.default_rng(0).normal(size=60)
+    y = np.tile([10.0, 12, 15, 11], 15) + np.random.default_rng(0).normal(size=60)
     expected = SeasonalAdjustment(4).fit(pd.DataFrame({"y": y})).remainder
     for data in (pl.DataFrame({"y": y}), pl.DataFrame({"y": y}).lazy(), pl.Series("y", y)):
         pd.testing.assert_frame_equal(SeasonalAdjustment(4).fit(data).remainder, expected)
