@@ -55,7 +55,8 @@ class Restriction:
         own = layout.coordinates(self.fixed)[layout.errors]
         self.coordinates = [own[i] for i in np.flatnonzero(np.isnan(self.theta[self.spec.places]))]
         self.kinds = np.array([each.kind for each in self.coordinates], dtype=int)
-        self.low, self.high = np.array([(c.low, c.high) for c in self.coordinates]).reshape(-1, 2).T
+        limits = [(c.low, c.high, c.centre, c.radius) for c in self.coordinates]
+        self.low, self.high, self.centres, self.radii = np.array(limits).reshape(-1, 4).T.copy()
 
         if self.free_beta.all():
             self.likelihood = problem.objective.likelihood
@@ -74,7 +75,7 @@ class Restriction:
             chart = Conditioned(problem.law, z, np.r_[held.shape, sigma2])
             self.objective = RowSum(self.likelihood, chart, workers)
         if self.likelihood.ignores_constant:  # blind at frequency zero, it cannot resolve more
-            edge = np.isin(self.kinds, [Kind.PARTIAL, Kind.BOUNDED_D])
+            edge = (self.radii > 0) | (self.kinds == Kind.BOUNDED_D)
             self.high[edge] = np.minimum(self.high[edge], np.log(1000 * self.regression.length) / 2)
             self.low[edge] = -self.high[edge]
         self.plain = self.chart()
@@ -107,12 +108,14 @@ class Restriction:
 
     def index(self, *kinds: Kind) -> int | None:
         """Return the coordinate of one of these kinds, if there is one."""
-        return next((i for i, kind in enumerate(self.kinds) if kind in kinds), None)
+        return next((i for i, each in enumerate(self.coordinates) if each.kind in kinds), None)
 
     def chart(self, d_floor: float = 0.0) -> Chart:
         """Return the compiled map from coordinates to theta."""
         fixed = np.nan_to_num(self.theta)
-        return Chart(self.spec.lags, fixed, self.positions, self.kinds, d_floor)
+        return Chart(
+            self.spec.lags, fixed, self.positions, self.kinds, self.centres, self.radii, d_floor
+        )
 
     def surface(self, objective: Gram) -> Surface:
         """Return an objective's profile over the coordinates."""
@@ -137,10 +140,10 @@ class Restriction:
         return p
 
     def point(self, theta: Array) -> Array:
-        """Return the point in the search's box that is nearest to theta."""
-        u, partial = np.nan_to_num(self.on_prior_scale(theta)), self.kinds == Kind.PARTIAL
-        u[partial] = stretched(u[partial])
-        return np.clip(u, self.low, self.high)
+        """Return the point in the search's box that is nearest to theta, or to each of its rows."""
+        points = self.plain.points(np.ascontiguousarray(np.atleast_2d(theta), dtype=float))
+        points = np.minimum(np.maximum(points, self.low), self.high)
+        return points if theta.ndim == 2 else points[0]
 
     def params(self, working: Values) -> Array:
         """Assemble full parameter vectors; leading axes are kept, and beta has its constant."""

@@ -4,8 +4,10 @@ import itertools
 
 import numpy as np
 
+from sm_artfima._estimation.cycles import Cycle
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
+from sm_artfima._process.polynomials import LagFactor
 from sm_artfima._support.typing import Array
 
 # (d, lambda): long memory, near a unit root, semi-long, on the way to ARMA, and antipersistent
@@ -17,36 +19,39 @@ NOISE = [-3.0, 3.0]  # log ratios
 # Inverse roots of an AR and an MA term that nearly cancel, which is where rival modes sit.
 CANCELLING = [(0.95, 0.85), (0.85, 0.95), (0.995, 0.98), (0.97, 0.995), (0.6, 0.4), (-0.9, -0.8)]
 CANCELLING += [(-0.9, -0.98)]
-CYCLES = np.pi * np.arange(1, 8) / 8
+SLOW_CYCLE = 0.4  # the frequency below which memory can stand for a cancelling root
 
 
 def origin(restriction: Restriction) -> Array:
-    """Return white noise, or the nearest stationary point that fixed coefficients allow."""
-    u = np.where(restriction.kinds == Kind.LAMBDA, -2.0, 0.0)
-    rng = np.random.default_rng(0)
+    """Return white noise or, if some coefficients are fixed, a stationary point that has them."""
+    theta = np.nan_to_num(restriction.theta)
+    if restriction.index(Kind.LAMBDA) is not None:
+        theta[restriction.spec.at_lambda] = np.exp(-2.0)
+    if restriction.index(Kind.NOISE) is not None:
+        theta[restriction.spec.at_noise] = 1.0
     for factor in restriction.spec.factors:
-        held = restriction.theta[factor.span]
-        free = np.isnan(held)
-        if free.all():
-            continue
-        # Minimise the largest inverse root by a shrinking random search.
-        theta, best = np.nan_to_num(restriction.theta), np.inf
-        for spread in np.r_[0, np.geomspace(2, 0.02, 2000)]:
-            trial = theta.copy()
-            trial[factor.span] += spread * free * rng.standard_normal(factor.order)
-            radius = np.abs(factor.inverse_roots(trial)).max()
-            if radius < best:
-                theta, best = trial, radius
-            if best < 0.98 or not free.any():
-                break
-        if best >= 1:
-            raise ValueError(
-                f"No {'invertible' if factor.is_ma else 'stationary'} {factor.title} polynomial "
-                "has the fixed coefficients. Fix them at values nearer to zero."
-            )
-        mine = np.isin(restriction.positions, np.r_[factor.span])
-        u[mine] = theta[restriction.positions[mine]]
-    return u
+        if theta[factor.span].any():
+            theta[factor.span] = _completed(factor, restriction.theta[factor.span])
+    return restriction.point(theta)
+
+
+def _completed(factor: LagFactor, held: Array) -> Array:
+    """Fill in a polynomial's NaN coefficients so that its roots are outside the unit circle."""
+    zeros = np.nan_to_num(held)
+    if (
+        not np.isnan(held).any()
+        or np.abs(factor._replace(offset=0).inverse_roots(zeros)).max() < 0.98
+    ):
+        return zeros
+    rng = np.random.default_rng(0)
+    for spread in np.linspace(0, 0.9, 20):
+        found = factor.nearest_with(held, rng.uniform(-spread, spread, factor.order))
+        if found is not None:
+            return found
+    raise ValueError(
+        f"No {'invertible' if factor.is_ma else 'stationary'} {factor.title} polynomial has the "
+        "fixed coefficients. Fix them at values nearer to zero."
+    )
 
 
 def memory_starts(restriction: Restriction, base: Array, pairs: list = MEMORY) -> list[Array]:
@@ -60,24 +65,113 @@ def memory_starts(restriction: Restriction, base: Array, pairs: list = MEMORY) -
     return [_with(base, {d: value, lam: np.log(rate)}) for value, rate in pairs]
 
 
+def free_pairs(restriction: Restriction) -> list[tuple[LagFactor, LagFactor]]:
+    """Return each AR polynomial with the MA one of its period, if both have free coefficients."""
+    free = [f for f in restriction.spec.factors if np.isnan(restriction.theta[f.span]).any()]
+    return [
+        (ar, ma)
+        for ar, ma in itertools.product(free, free)
+        if not ar.is_ma and ma.is_ma and ar.period == ma.period
+    ]
+
+
 def cancelling_starts(restriction: Restriction, base: Array) -> list[Array]:
-    """Return ``base`` with a nearly cancelling pair of roots put into its AR and MA terms."""
-    theta, starts = restriction.thetas(base), []
-    free = [f for f in restriction.spec.factors if np.isnan(restriction.theta[f.span]).all()]
-    for ar, ma in itertools.product(free, free):
-        if ar.is_ma or not ma.is_ma or ar.period != ma.period:
-            continue
-        pairs: list[tuple[list[complex], list[complex]]] = [([a], [b]) for a, b in CANCELLING]
-        if min(ar.order, ma.order) > 1:
-            turns = [np.exp([1j * angle, -1j * angle]) for angle in CYCLES]
-            pairs += [(list(0.95 * turn), list(0.9 * turn)) for turn in turns]
-        for pair in pairs:
-            changed = theta.copy()
-            for factor, new in zip((ar, ma), pair, strict=True):
-                kept = sorted(factor.inverse_roots(theta), key=abs)[len(new) :]
-                changed[factor.span] = factor.sign * np.poly([*kept, *new])[1:].real
-            starts.append(restriction.point(changed))
+    """Return ``base`` with a nearly cancelling pair of real roots in its AR and MA terms."""
+    starts: list[Array] = []
+    for ar, ma in free_pairs(restriction):
+        new = np.array(CANCELLING)
+        thetas = np.tile(restriction.thetas(base), (len(new), 1))
+        _replace_roots(thetas, ar, np.c_[np.ones(len(new)), -new[:, 0]])
+        _replace_roots(thetas, ma, np.c_[np.ones(len(new)), -new[:, 1]])
+        starts += list(restriction.point(thetas))
     return starts
+
+
+def cycle_starts(
+    restriction: Restriction, base: Array, ar: LagFactor, ma: LagFactor, cycles: list[Cycle]
+) -> Array:
+    """Return ``base`` with each cycle's complex roots in an AR and an MA polynomial."""
+    if not cycles:
+        return np.empty((0, restriction.dim))
+    frequencies, ar_moduli, ma_moduli, _ = np.array(cycles).T
+    thetas = np.tile(restriction.thetas(base), (len(cycles), 1))
+    _replace_roots(thetas, ar, _quadratics(ar_moduli, frequencies))
+    _replace_roots(thetas, ma, _quadratics(ma_moduli, frequencies))
+    return restriction.point(thetas)
+
+
+def slow_cycle_starts(restriction: Restriction, base: Array, cycles: list[Cycle]) -> list[Array]:
+    """Return ``base`` with the best slow peak or trough, whose roots the memory cancels.
+
+    Near frequency zero, each unit of d acts as a real root. So one polynomial of order two is
+    enough for a cycle, with or without a real root in the other.
+    """
+    spec, theta, thetas = restriction.spec, restriction.thetas(base), []
+    plain = [f for f in spec.factors if f.period == 1 and np.isnan(restriction.theta[f.span]).any()]
+    for factor in (f for f in plain if f.order > 1):
+        slow = [each for each in cycles if each.frequency < SLOW_CYCLE]
+        suited = (each for each in slow if (each.ma_modulus > each.ar_modulus) == factor.is_ma)
+        if (cycle := next(suited, None)) is None:
+            continue
+        moduli = cycle.ar_modulus, cycle.ma_modulus
+        rate = np.hypot(cycle.frequency / 2, 1 - min(moduli))
+        for other in (None, *(f for f in plain if f is not factor)):
+            changed = theta[None].copy()
+            _replace_roots(changed, factor, _quadratics(max(moduli), cycle.frequency))
+            if other is not None:
+                _replace_roots(changed, other, np.array([[1.0, -np.exp(-rate)]]))
+            changed[0, spec.at_d] += factor.sign * (2 if other is None else 1)
+            changed[0, spec.at_lambda] = rate
+            thetas.append(changed[0])
+    return list(restriction.point(np.array(thetas))) if thetas else []
+
+
+def following_starts(restriction: Restriction, base: Array, ar: LagFactor, ma: LagFactor) -> Array:
+    """Return points where one polynomial nearly cancels the roots that a fixed term forces.
+
+    The one free coefficient of the other polynomial runs across its interval.
+    """
+    found = [np.empty((0, restriction.dim))]
+    for forced, other in ((ar, ma), (ma, ar)):
+        places = np.flatnonzero(np.isin(restriction.positions, np.r_[forced.span]))
+        if len(places) > 1 or forced.order != 2:
+            continue
+        angles = np.linspace(0, np.pi, min(restriction.regression.length // 2, 200) + 2)[1:-1]
+        points = np.tile(base, (len(angles), 1))
+        points[:, places[0]] = np.arctanh(np.cos(angles))
+        thetas = restriction.thetas(points)
+        own = np.c_[np.ones(len(thetas)), forced.sign * thetas[:, forced.span]]
+        if other.order == 1:  # It takes the real part of the larger root.
+            half = np.abs(own[:, 1]) / 2
+            largest = half + np.sqrt(np.maximum(half**2 - own[:, 2], 0))
+            own = np.c_[own[:, 0], np.copysign(largest, own[:, 1])]
+        for shrink in (0.99, 0.96, 0.85):
+            changed = thetas.copy()
+            _replace_roots(changed, other, own * shrink ** np.arange(own.shape[1]))
+            found.append(restriction.point(changed))
+    return np.vstack(found)
+
+
+def _quadratics(moduli: Array | float, frequencies: Array | float) -> Array:
+    """Return the polynomials, one a row, that have a complex pair of inverse roots."""
+    linear = np.atleast_1d(-2 * moduli * np.cos(frequencies))
+    return np.c_[np.ones(len(linear)), linear, np.square(moduli)]
+
+
+def _replace_roots(thetas: Array, factor: LagFactor, polynomials: Array) -> None:
+    """In each row of thetas, put a polynomial in place of a factor's smallest inverse roots.
+
+    The factor must be the same in every row to begin with.
+    """
+    degree = polynomials.shape[1] - 1
+    kept: Array = np.ones(1)
+    if factor.order > degree:
+        roots = sorted(factor.inverse_roots(thetas[0]), key=abs)[degree:]
+        kept = np.poly(roots).real.astype(float)
+    product = np.zeros((len(thetas), factor.order + 1))
+    for j, coefficient in enumerate(kept):
+        product[:, j : j + degree + 1] += coefficient * polynomials
+    thetas[:, factor.span] = factor.sign * product[:, 1:]
 
 
 def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
@@ -85,7 +179,7 @@ def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
     d, starts = restriction.index(Kind.D, Kind.BOUNDED_D), []
     theta = restriction.thetas(base)
     for factor in restriction.spec.factors:
-        if factor.period > 1 or d is None or not np.isnan(restriction.theta[factor.span]).all():
+        if factor.period > 1 or d is None or not np.isnan(restriction.theta[factor.span]).any():
             continue
         roots = factor.inverse_roots(theta)
         roots = roots[np.argsort(-roots.real)]
@@ -98,9 +192,27 @@ def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
             trades.append((np.r_[roots[:-1], 0.9], 0.9 - roots[-1].real))
         for new, gained in trades:
             changed = theta.copy()
-            changed[factor.span] = factor.sign * np.poly(new)[1:].real
+            changed[factor.span] = factor.coefficients(new)
             point = restriction.point(changed)
             starts.append(_with(point, {d: base[d] + gained * factor.sign}))
+        # An MA root on the circle, with one more unit of d, empties the lowest frequencies.
+        if factor.is_ma and (lam := restriction.index(Kind.LAMBDA)) is not None:
+            changed = theta[None].copy()
+            _replace_roots(changed, factor, np.array([[1.0, -0.995]]))
+            rate = max(base[lam], np.log(8 / restriction.regression.length))
+            starts.append(_with(restriction.point(changed[0]), {d: base[d] + 1, lam: rate}))
+    return starts
+
+
+def ridge_starts(restriction: Restriction, base: Array) -> list[Array]:
+    """Return ``base`` with memory that acts as one more short-lived term, alone or cancelled."""
+    starts = memory_starts(restriction, base, RIDGE)
+    for factor in restriction.spec.factors:
+        if factor.period == 1 and np.isnan(restriction.theta[factor.span]).any():
+            d, lam = RIDGE[0] if factor.is_ma else RIDGE[1]
+            theta = restriction.thetas(base[None])
+            _replace_roots(theta, factor, np.array([[1.0, -abs(d) * np.exp(-lam)]]))
+            starts += memory_starts(restriction, restriction.point(theta[0]), [(d, lam)])
     return starts
 
 
@@ -118,20 +230,22 @@ def around(restriction: Restriction, base: Array) -> list[Array]:
 
 def memory_of(restriction: Restriction) -> np.ndarray:
     """Mark the coordinates of d and lambda."""
-    return np.isin(restriction.kinds, [Kind.D, Kind.BOUNDED_D, Kind.LAMBDA])
-
-
-def hop(restriction: Restriction, base: Array, rng: np.random.Generator) -> Array:
-    """Return ``base`` with about half of its coordinates drawn afresh."""
     kinds = restriction.kinds
-    fresh = np.select(
-        [kinds == Kind.LAMBDA, kinds == Kind.D, kinds == Kind.COEFFICIENT],
-        [rng.uniform(-7, 0.5), rng.normal(0.4, 0.8), base + rng.normal(0, 0.2, len(base))],
-        rng.normal(0, 1.2, len(base)),
+    return (kinds == Kind.D) | (kinds == Kind.BOUNDED_D) | (kinds == Kind.LAMBDA)
+
+
+def hops(restriction: Restriction, base: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return copies of ``base``, each with about half of its coordinates drawn afresh."""
+    kinds, is_stretched, shape = restriction.kinds, restriction.radii > 0, (count, len(base))
+    normals = rng.standard_normal(shape)
+    fresh = np.where(
+        (kinds == Kind.COEFFICIENT) & ~is_stretched, base + 0.2 * normals, 1.2 * normals
     )
-    chosen = rng.random(len(base)) < 0.5
-    chosen[rng.integers(len(base))] = True
-    return np.where(chosen, fresh, np.where(kinds == Kind.PARTIAL, np.clip(base, -3, 3), base))
+    fresh = np.where(kinds == Kind.D, 0.4 + 0.8 * normals, fresh)
+    fresh = np.where(kinds == Kind.LAMBDA, rng.uniform(-7, 0.5, shape), fresh)
+    chosen = rng.random(shape) < 0.5
+    chosen[np.arange(count), rng.integers(len(base), size=count)] = True
+    return np.where(chosen, fresh, np.where(is_stretched, np.clip(base, -3, 3), base))
 
 
 def _with(base: Array, changes: dict) -> Array:

@@ -35,8 +35,8 @@ struct Structure {
 };
 
 template <class Real>
-std::vector<Real> multiply(const std::vector<Real>& a, const std::vector<Real>& b) {
-    std::vector<Real> product(a.size() + b.size() - 1, Real(0));
+Array<Real> multiply(const Array<Real>& a, const Array<Real>& b) {
+    Array<Real> product(a.size() + b.size() - 1, Real(0));
     for (size_t j = 0; j < b.size(); ++j)
         if (double(b[j]) != 0)
             for (size_t i = 0; i < a.size(); ++i) product[i + j] += a[i] * b[j];
@@ -45,11 +45,11 @@ std::vector<Real> multiply(const std::vector<Real>& a, const std::vector<Real>& 
 
 // The AR or the MA polynomial with its seasons multiplied out; the first coefficient is one.
 template <class Real>
-std::vector<Real> expand(const Structure& structure, const double* theta, int is_ma) {
-    std::vector<Real> polynomial;
+Array<Real> expand(const Structure& structure, const double* theta, int is_ma) {
+    Array<Real> polynomial;
     for (const LagFactor& f : structure.factors) {
         if (f.is_ma != is_ma) continue;
-        std::vector<Real> term(size_t(f.order) * f.period + 1, Real(0));
+        Array<Real> term(size_t(f.order) * f.period + 1, Real(0));
         term[0] = 1;
         for (int j = 1; j <= f.order; ++j) term[j * f.period] = f.sign() * theta[f.offset + j - 1];
         polynomial = polynomial.empty() ? std::move(term) : multiply(polynomial, term);
@@ -121,7 +121,7 @@ inline bool inverse_roots(const LagFactor& f, const double* theta, Complex* u) {
 // The slowest rate, per observation, at which the MA terms forget; with `with_ar`, the AR terms too.
 inline double root_rate(const Structure& structure, const double* theta, bool with_ar) {
     double rate = 50;
-    std::vector<Complex> u;
+    Array<Complex> u;
     for (const LagFactor& f : structure.factors) {
         if (!f.is_ma && !with_ar) continue;
         u.resize(f.order);

@@ -8,11 +8,13 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "arena.hpp"
+
 #if defined(__GNUC__) && !defined(SMA_PORTABLE)
 #define SMA_GNU 1
 #define SMA_INLINE inline __attribute__((always_inline))
 #define SMA_RARE __attribute__((noinline))  // not worth a copy for each instruction set
-#define SMA_UNROLL _Pragma("GCC unroll 4")
+#define SMA_UNROLL _Pragma("GCC unroll 8")
 #define SMA_RESTRICT __restrict
 #else
 #define SMA_INLINE inline

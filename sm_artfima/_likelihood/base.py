@@ -39,6 +39,10 @@ class Likelihood(ABC):
         """Return the likelihood, accurate enough to search or sample."""
         return self.kernel()
 
+    def coarse_kernel(self) -> Kernel | None:
+        """Return the likelihood by a coarser quadrature, if it has one that is much cheaper."""
+        return None
+
     def stand_in(self, theta: Array | None, workers: Workers = SERIAL) -> Kernel | None:
         """Return a much cheaper approximation, at its best near ``theta``, if one is worthwhile."""
         return None

@@ -34,6 +34,10 @@ class Exact(Likelihood):
         """Return the likelihood in hardware arithmetic."""
         return self._kernel(careful=False)
 
+    def coarse_kernel(self) -> Kernel | None:
+        """Return the likelihood with a third of the fractional term's components, if it has one."""
+        return None if self.regression.spec.family == "ARMA" else self._kernel(False, coarse=True)
+
     @cached_property
     def is_anchored(self) -> bool:
         """Whether the series is long enough for the edge-corrected kernel."""
@@ -51,8 +55,6 @@ class Exact(Likelihood):
         build = noisy_kernel if self.regression.spec.noisy else binned_kernel
         return build(self.regression, self.count, theta, workers) if self.is_anchored else None
 
-    def _kernel(self, careful: bool) -> Kernel:
-        regression = self.regression
-        return ExactKernel(
-            regression.spec.lags, regression.series, regression.difference, self.count, careful
-        )
+    def _kernel(self, careful: bool, coarse: bool = False) -> Kernel:
+        lags, series = self.regression.spec.lags, self.regression.series
+        return ExactKernel(lags, series, self.regression.difference, self.count, careful, coarse)

@@ -34,6 +34,8 @@ class Coordinate(NamedTuple):
         Whether the parameter has one sign, so that no test of its sign makes sense.
     default : frozen distribution, optional
         Its default prior, if that is not normal.
+    centre, radius : float
+        If the radius is positive, the coordinate is stretched from this interval to the whole line.
     """
 
     prior: str | None
@@ -44,6 +46,8 @@ class Coordinate(NamedTuple):
     reach: float = 300.0
     positive: bool = False
     default: Any = None
+    centre: float = 0.0
+    radius: float = 0.0
 
 
 class Part(Protocol):
@@ -99,9 +103,28 @@ class Polynomial:
     def coordinates(self, values: Array) -> list[Coordinate]:
         """Return partial autocorrelations or, if some coefficients are fixed, the coefficients."""
         prior = "ma" if self.factor.is_ma else "ar"
-        partial = Coordinate(prior, kind=Kind.PARTIAL, low=-9.0, high=9.0, reach=1.0)
-        is_whole = np.isnan(values).sum() == self.factor.order
-        return [partial if is_whole else Coordinate(None)] * len(values)
+        partial = Coordinate(prior, kind=Kind.PARTIAL, low=-9.0, high=9.0, reach=1.0, radius=1.0)
+        n_free = np.isnan(values).sum()
+        if n_free == self.factor.order:
+            return [partial] * len(values)
+        if n_free == 1 and self.factor.order == 2:
+            whole = np.zeros(2)
+            whole[self.places] = values
+            low, high = self._interval(*whole)
+            centre, radius = (low + high) / 2, (high - low) / 2
+            if radius > 0:
+                return [Coordinate(None, low=-9.0, high=9.0, centre=centre, radius=radius)] * len(
+                    values
+                )
+        return [Coordinate(None)] * len(values)
+
+    def _interval(self, first: float, second: float) -> tuple[float, float]:
+        """Return the values that the NaN one of two coefficients may take, given the other."""
+        sign = self.factor.sign
+        if np.isnan(first):
+            half = 1 + sign * second if abs(second) < 1 else 0.0
+            return -half, half
+        return (abs(first) - 1, 1.0) if self.factor.is_ma else (-1.0, 1 - abs(first))
 
     def validate(self, values: Array) -> None:
         """Refuse a root on or inside the unit circle."""

@@ -1,5 +1,6 @@
 """Lag polynomials: seasons, roots and partial autocorrelations."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -40,11 +41,50 @@ class LagFactor(NamedTuple):
 
     def inverse_roots(self, theta: Array) -> NDArray[np.complex128]:
         """Return the numbers u for which the polynomial is the product of (1 - u L^period)."""
+        coefficients = self.sign * theta[self.span]
+        if self.order == 1:
+            return (-coefficients).astype(complex)
+        if self.order == 2:
+            half, product = -coefficients[0] / 2, coefficients[1]
+            if half * half < product:
+                return half + np.array([1j, -1j]) * math.sqrt(product - half * half)
+            larger = half + math.copysign(math.sqrt(half * half - product), half)
+            return np.array([larger, product / larger if larger else 0.0], dtype=complex)
         return np.roots(self.polynomial(theta)).astype(complex)
 
     def coefficients(self, inverse_roots: ArrayLike) -> Array:
         """Return the coefficients of the polynomial that has these inverse roots."""
         return self.sign * np.poly(np.asarray(inverse_roots))[1:].real
+
+    def from_partials(self, partials: Array) -> Array:
+        """Return the coefficients of the polynomial that has these partial autocorrelations."""
+        a = self.sign * partials
+        for n in range(1, self.order):
+            a[:n] = a[:n] + a[n] * a[:n][::-1]
+        return self.sign * a
+
+    def nearest_with(self, held: Array, partials: Array) -> Array | None:
+        """Return coefficients that agree with ``held`` where it is not NaN, or else None.
+
+        Their roots are outside the unit circle, and their partial autocorrelations are near
+        ``partials``. Newton's method moves those as little as it can, on the artanh scale.
+        """
+        own, fixed = self._replace(offset=0), ~np.isnan(held)
+        stretched = np.arctanh(np.clip(partials, -1 + 1e-9, 1 - 1e-9))
+        for _ in range(60):
+            partials = np.tanh(stretched)
+            coefficients = self.from_partials(partials)
+            errors = (held - coefficients)[fixed]
+            candidate = np.where(fixed, held, coefficients)
+            is_close = np.abs(errors).max() < 1e-3 * (1 - np.abs(partials).max())
+            if is_close and np.isfinite(own.partials(candidate)).all():
+                return candidate
+            # A coefficient is linear in each partial autocorrelation alone.
+            moved = np.array([self.from_partials(partials + unit) for unit in np.eye(self.order)])
+            slopes = (moved - coefficients).T[fixed] * (1 - partials**2)
+            step = np.linalg.lstsq(slopes, errors, rcond=None)[0]
+            stretched = stretched + step / max(1.0, np.abs(step).max())
+        return None
 
     def partials(self, theta: Array) -> Array:
         """Return the partial autocorrelations, or NaN if a root is not outside the unit circle."""

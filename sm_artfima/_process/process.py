@@ -217,7 +217,7 @@ class ARTFIMAProcess(Stored):
         roots = [
             u ** (-1 / f.period) * np.exp(2j * np.pi * np.arange(f.period) / f.period)
             for f in self._spec.factors
-            for u in f.inverse_roots(self._theta)
+            for u in np.roots(f.polynomial(self._theta)).astype(complex)
             if f.is_ma == is_ma and u != 0
         ]
         return np.concatenate([np.empty(0, dtype=complex), *roots])

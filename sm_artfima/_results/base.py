@@ -292,7 +292,12 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         return np.cumsum(response) if cumulative else response
 
     def conf_int(
-        self, alpha: float = 0.05, *, method: str | None = None, names: Sequence[str] | None = None
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        names: Sequence[str] | None = None,
+        n_jobs: int | None = None,
     ) -> Labelled:
         """Return the lower and upper ends of intervals, one row a parameter.
 
@@ -306,11 +311,18 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
             After ``fit_mcmc`` they are always equal-tailed credible intervals.
         names : list of str, optional
             Only these parameters, which saves the time of profiling the others.
+        n_jobs : int, optional
+            The number of threads that follow profiles; by default all cores. It changes no result.
+
+        Warns
+        -----
+        FitWarning
+            If a profile meets a higher maximum than the fit's. The intervals are then about it.
         """
         alpha, places = significance(alpha), self._places(names)
         if method is not None:
             one_of(method, "method", ("wald", "profile"))
-        ends = self._interval(alpha, method, places)
+        ends = self._interval(alpha, method, places, n_jobs)
         if not self._fitted.problem.data.is_pandas:
             return ends
         return pd.DataFrame(ends, index=[self.param_names[i] for i in places])
@@ -320,7 +332,9 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
         chosen = known if names is None else [names] if isinstance(names, str) else names
         return [known.index(one_of(name, "Each of names", known)) for name in chosen]
 
-    def _interval(self, alpha: float, method: str | None, places: list[int]) -> Array:
+    def _interval(
+        self, alpha: float, method: str | None, places: list[int], n_jobs: int | None
+    ) -> Array:
         if method is not None and self._fitted.is_posterior:
             raise ValueError(f"method={method!r} is for fit(). A posterior has credible intervals.")
         return self._fitted.interval(alpha, self.use_t)[places]

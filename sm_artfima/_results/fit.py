@@ -146,12 +146,14 @@ class ARTFIMAResults(BaseResults):
             )
         return Profiler(self._fitted.problem, self._estimate, self._fitted.fixed_values)
 
-    def _interval(self, alpha: float, method: str | None, places: list[int]) -> Array:
-        ends = super()._interval(alpha, method, places)
+    def _interval(
+        self, alpha: float, method: str | None, places: list[int], n_jobs: int | None
+    ) -> Array:
+        ends = super()._interval(alpha, method, places, n_jobs)
         if method == "profile":
             profiler = self._profiler()
             rows = [row for row, place in enumerate(places) if profiler.has_profile(place)]
-            ends[rows] = profiler.intervals([places[row] for row in rows], alpha)
+            ends[rows] = profiler.intervals([places[row] for row in rows], alpha, n_jobs)
         return ends
 
     def plot_profile(
@@ -160,6 +162,8 @@ class ARTFIMAResults(BaseResults):
         alpha: float = 0.05,
         fig: Figure | None = None,
         figsize: tuple[float, float] | None = None,
+        *,
+        n_jobs: int | None = None,
     ) -> Figure:
         """Plot profile log-likelihoods, with the intervals that they give.
 
@@ -174,6 +178,8 @@ class ARTFIMAResults(BaseResults):
             A figure to draw in.
         figsize : tuple of float, optional
             The size of a new figure, in inches.
+        n_jobs : int, optional
+            The number of threads that follow profiles; by default all cores.
         """
         profiler, known, alpha = self._profiler(), self.param_names, significance(alpha)
         places = [i for i in self._places(names) if profiler.has_profile(i)]
@@ -185,7 +191,7 @@ class ARTFIMAResults(BaseResults):
                 "A fixed parameter has no profile, nor has a coefficient of a restricted fit or a "
                 "constant that the likelihood ignores. Choose other names."
             )
-        curves = {known[i]: profiler.curve(i, alpha) for i in places}
+        curves = {known[i]: profiler.curve(i, alpha, n_jobs) for i in places}
         return profile_plots.plot_profiles(curves, alpha, fig, figsize)
 
     def compare_lr_test(self, restricted: ARTFIMAResults) -> tuple[float, float, int]:

@@ -1,10 +1,13 @@
 """Profile-likelihood intervals."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.datasets import macrodata
+from statsmodels.tsa.statespace.tools import constrain_stationary_univariate as stationary
 from trends import levels
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, ARTFIMAProcess, FitWarning
@@ -66,6 +69,68 @@ def test_a_full_fit_at_each_end_has_fallen_by_the_quantile(case):
             assert fall == pytest.approx(CUT, abs=0.05), name
             checked += 1
     assert checked >= len(fit.params)
+
+
+def random_case(seed):
+    """Return an ARTFIMA model of a short series, whose likelihood may have many maxima."""
+    rng = np.random.default_rng([7, seed])
+    p, q = rng.integers(3, size=2)
+    n = rng.integers(150, 401)
+    p, q = (2, max(q, 1)) if seed % 2 else (p, q)
+    ar, ma = (stationary(rng.normal(0, 0.9, k)) if k else np.empty(0) for k in (p, q))
+    process = ARTFIMAProcess(ar, -ma, rng.uniform(-0.3, 1.2), np.exp(rng.uniform(-5, -0.5)))
+    return ARTFIMA(1 + process.generate_sample(n, rng), order=(p, q))
+
+
+@pytest.mark.parametrize(
+    ("seed", "names"),
+    [
+        (7, ["ar.L2"]),
+        (17, ["ma.L1"]),
+        *(pytest.param(seed, None, marks=pytest.mark.slow) for seed in (0, 1, 6, 9, 11, 15)),
+    ],
+)
+@pytest.mark.filterwarnings("error:A profile met a higher maximum")
+def test_the_ends_are_right_among_many_maxima(seed, names):
+    model = random_case(seed)
+    fit, checked = model.fit(), 0
+    found = fit.conf_int(method="profile", names=names)
+    for name, ends in zip(names or fit.param_names, found, strict=True):
+        for end in ends[np.isfinite(ends) & ~np.isin(ends, [-2, -1, 0, 1, 2])]:
+            fall = fit.llf - model.fit(fixed={name: end}, cov_type="none").llf
+            assert fall == pytest.approx(CUT, abs=0.05), name
+            checked += 1
+    assert checked
+
+
+def test_a_profile_that_meets_a_higher_maximum_says_how_to_get_it():
+    model = ARMA(np.random.default_rng(3).normal(size=120), order=(1, 1))
+    best = model.fit()
+    lower = model.fit(best.modes.iloc[1, :-1], search=False)
+    assert lower.llf < best.llf - 0.1
+    with pytest.warns(FitWarning, match="A profile met a higher maximum") as caught:
+        ends = lower.conf_int(method="profile", n_jobs=2)
+    start = re.search(r"start_params=\[(.*)\]", str(caught[0].message)).group(1).split(",")
+    assert model.fit(np.array(start, float), search=False).llf == pytest.approx(best.llf, abs=1e-3)
+    assert_allclose(ends, best.conf_int(method="profile"), atol=5e-3)
+
+
+def test_the_threads_change_no_interval():
+    fit = CASES["second order"]().fit()
+    one, two = (fit.conf_int(method="profile", n_jobs=n_jobs) for n_jobs in (1, 2))
+    assert (one == two).all()
+
+
+def test_the_plots_points_are_evenly_spaced_in_the_parameter():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("Agg")
+    fit = ARFIMA(ARTFIMAProcess(d=0.45).generate_sample(100, rng=1)).fit(reml=True)
+    values = fit.plot_profile(["d"]).axes[0].lines[0].get_xdata()
+    ((low, high),) = fit.conf_int(method="profile", names="d")
+    assert high == 0.5
+    assert np.diff(values).max() < (high - low) / 11
+    assert (np.diff(values) > (high - low) / 1000).sum() >= 24
+    plt.close("all")
 
 
 def test_it_is_one_sided_at_a_boundary_and_the_warning_names_it():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sm_artfima._estimation.bayes.target import Target
-from sm_artfima._kernels.inference.chains import MIXTURE_DEGREES
+from sm_artfima._kernels.inference.chains import mixture_densities
 from sm_artfima._kernels.inference.climb import climb
 from sm_artfima._kernels.inference.surface import LogPosterior
 from sm_artfima._likelihood.derivatives import covariance_guess
@@ -58,11 +58,7 @@ class Mixture:
         """Return the density of t components with these masses, up to a constant."""
         roots = self.roots()
         scales = np.exp(self.log_masses - np.log(np.diagonal(roots, 0, 1, 2)).sum(axis=1))
-        total, power = np.full(len(points), 1e-300), -(MIXTURE_DEGREES + points.shape[1]) / 2
-        for scale, mean, inverse in zip(scales, self.means, np.linalg.inv(roots), strict=True):
-            z = (points - mean) @ inverse.T
-            total += scale * (1 + np.einsum("ij,ij->i", z, z) / MIXTURE_DEGREES) ** power
-        return np.log(total)
+        return np.log(mixture_densities(scales, self.means, roots, np.ascontiguousarray(points)))
 
     def flattened(self, power: float) -> "Mixture":
         """Even out the masses, so that light components are proposed more often."""

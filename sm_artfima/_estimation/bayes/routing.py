@@ -27,6 +27,8 @@ GUIDE_TOLERANCE = 0.7  # beyond which most stretches would be rejected
 MISPLACED, GUIDE_MISPLACED = 0.03, 0.4  # shares of the posterior's mass, among its peaks
 PILOT_POINTS, CHECK_POINTS = 16, 40
 
+COARSE = "coarse quadrature"
+
 DIES_OUT = 6.0  # the memory must die out this many times over within the sample
 
 
@@ -74,10 +76,14 @@ class Router:
         self.target, self.rng = target, rng
         self.objective = target.restriction.objective
 
-    def routes(self, offered: dict[str, Gram], mixture: Mixture) -> Iterator[Route]:
-        """Yield each route that passes a pilot check, and last the one that needs none."""
+    def routes(
+        self, offered: dict[str, Gram], coarse: Gram | None, mixture: Mixture
+    ) -> Iterator[Route]:
+        """Yield each route that passes a pilot check, then ``coarse``, and last the exact one."""
         for name, fast in offered.items():
             yield from self._through(name, fast, mixture, name == next(reversed(offered)))
+        if coarse:
+            yield Route(COARSE, coarse, True)
         yield Route(self.objective.likelihood.title, self.objective.quick())
 
     def _through(self, name: str, fast: Gram, mixture: Mixture, last: bool) -> Iterator[Route]:
@@ -121,6 +127,8 @@ class Router:
         records = records.reshape(-1, records.shape[-1])
         chosen = records[np.unique(np.linspace(0, len(records) - 1, CHECK_POINTS).astype(int))]
         values = self.target.split(chosen)
+        if not self.objective.likelihood.is_anchored:
+            return self.objective.loglike(values) - route.objective.loglike(values)
 
         def exact(i: int) -> Array:  # One residual is cheaper to filter than every series.
             alone = Values(np.empty(0), values.theta[i][None], np.ravel(values.sigma2)[i])

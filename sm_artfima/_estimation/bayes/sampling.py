@@ -98,14 +98,17 @@ def sample_posterior(
         near = [each for each in summits if each.height > summits[0].height - 2 * NEGLIGIBLE]
         offered, starts = {}, [target.point(each.point, each.values.shape) for each in near]
     fast = next(iter(offered.values()), None)
-    shortcut = problem.likelihood == "auto" and r.dim > 0 and r.likelihood.is_anchored
+    is_auto = problem.likelihood == "auto"
+    shortcut = is_auto and r.dim > 0 and r.likelihood.is_anchored
     shortcut &= problem.law.is_steady
-    explored = fast or r.objective.quick()
+    is_short = problem.law.is_steady and r.dim > 0 and not r.likelihood.is_anchored
+    coarse = r.gram.coarse() if is_short else None
+    explored = fast or coarse or r.objective.quick()
     first = from_peaks(target, target.surface(explored), starts)
 
     router = Router(target, random)
     runner = Runner(random, workers)
-    for route in router.routes(offered if shortcut else {}, first):
+    for route in router.routes(offered if shortcut else {}, coarse if is_auto else None, first):
         if route.guide and sampler != "auto":
             continue
         walked = route.guide or route.objective
@@ -196,6 +199,8 @@ def _top_record(
     points = mixture.means if extra is None else np.vstack([mixture.means, extra])
     order = np.argsort(-surface.values(points))[: 1 if extra is None else 3]
     point, _ = max((peak(surface, points[i]) for i in order), key=lambda found: found[1])
+    if not objective.likelihood.is_anchored:  # A short series can afford the likelihood itself.
+        surface = target.surface(target.restriction.objective.quick(), Form.PEAK)
     return surface.describe(point, np.zeros(surface.n_beta))
 
 

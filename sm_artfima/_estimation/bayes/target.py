@@ -103,8 +103,9 @@ class Target:
 
     def from_prior_scale(self, p: Array, shape: Array = NO_SHAPE) -> Array:
         """Return the sampler's coordinates, with sigma2 at its estimate."""
-        u, partial = p.copy(), self.restriction.kinds == Kind.PARTIAL
-        u[partial] = stretched(p[partial])
+        r, u = self.restriction, p.copy()
+        bounded = r.radii > 0
+        u[bounded] = stretched((p - r.centres)[bounded] / r.radii[bounded])
         if self.d_floor:
             u[self.restriction.index(Kind.D)] *= np.sqrt(
                 self.d_floor + np.exp(-2 * np.exp(u[self.lam]))

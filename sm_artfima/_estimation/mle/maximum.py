@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sm_artfima._estimation.climber import Mode
 from sm_artfima._estimation.evaluation import Evaluation
 from sm_artfima._estimation.influence import few_rows
 from sm_artfima._estimation.mle.covariance import Doubt, covariance_at
 from sm_artfima._estimation.mle.curvature import Peak
 from sm_artfima._estimation.mle.doubts import coefficient_doubts, doubts_about
 from sm_artfima._estimation.mle.joint import Joint, find_summits
-from sm_artfima._estimation.mle.polish import polish
+from sm_artfima._estimation.mle.polish import finish_exactly, polish
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
-from sm_artfima._estimation.search import Mode, Search, find_modes
+from sm_artfima._estimation.search import Search, find_modes
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.threads import serial_blas
@@ -196,6 +197,7 @@ def _confirm(r: Restriction, found: Search, maxiter: int) -> tuple[Peak, list[Mo
     likelihood, modes = r.likelihood, found.modes
     title = likelihood.title
     if not found.stand_in:
+        modes = finish_exactly(r, found, maxiter)
         peak = Peak(r, modes[0].point, found.surface.values)
         if r.problem.is_exact:
             return peak, modes, title, "No approximation was used, so none needed checking."

@@ -1,18 +1,21 @@
 """From the maxima of a stand-in to those of the likelihood itself, in few evaluations."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sm_artfima._estimation.climber import FINE, Climber, Mode, distinct
 from sm_artfima._estimation.mle.curvature import Peak
 from sm_artfima._estimation.restriction import Restriction
-from sm_artfima._estimation.search import FINE, SKETCH, Climber, Mode, Search, distinct
+from sm_artfima._estimation.search import SKETCH, Search
 from sm_artfima._likelihood.derivatives import Stencil, choose_steps, covariance_guess
 from sm_artfima._support.typing import Array
 
 CLOSE_ENOUGH = 0.005  # standard errors from the true maximum
 NEWTON_STEPS = 8
 MOST_POLISHED = 4
+COARSE_ERROR = 0.005  # more than a mode gains in log-likelihood when the quadrature is refined
 
 
 class Polished(NamedTuple):
@@ -53,6 +56,19 @@ def polish(r: Restriction, found: Search, maxiter: int) -> Polished:
         peak = Peak(r, modes[0].point, true.surface.values)
     missed = trials[0][1] if modes[0] is not start else peak.distance
     return Polished(peak, modes, missed, modes[0] is not start)
+
+
+def finish_exactly(r: Restriction, found: Search, maxiter: int) -> list[Mode]:
+    """Climb on the likelihood itself from the best modes that a coarse quadrature of it has."""
+    if not found.is_coarse:
+        return found.modes
+    true = Climber(r, r.surface(r.gram.quick()), maxiter)
+    heights = true.surface.values(np.array([mode.point for mode in found.modes]))
+    modes = [replace(mode, height=at) for mode, at in zip(found.modes, heights, strict=True)]
+    modes.sort(key=lambda mode: -mode.height)
+    n_close = sum(mode.height >= modes[0].height - COARSE_ERROR for mode in modes)
+    finished = true.each([mode.point for mode in modes[:n_close]], FINE)
+    return sorted([*finished, *modes[n_close:]], key=lambda mode: -mode.height)
 
 
 def _height(r: Restriction, point: Array) -> float:

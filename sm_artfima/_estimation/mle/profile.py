@@ -1,54 +1,55 @@
 """Profile likelihoods: the highest log-likelihood with one parameter held at each value.
 
-A profile is followed outwards from the estimate, each climb starting from the last. That can stay
-on a lower mode, so wherever there may be others, a full search checks the end that it finds.
+A profile is followed outwards from the furthest maximum that is known, each climb starting from the
+last. That can stay on a lower mode, so wherever there may be others, a full search checks the end
+that it finds. An interval spans every value that is not rejected, even if some between them are.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from sm_artfima._estimation import starts
+from sm_artfima._estimation.climber import Climber
+from sm_artfima._estimation.mle.axes import Axis, axis_of
 from sm_artfima._estimation.mle.bounds import understated_beyond
 from sm_artfima._estimation.mle.joint import Joint, find_summits
-from sm_artfima._estimation.mle.maximum import Estimate
+from sm_artfima._estimation.mle.maximum import Estimate, maximize
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
-from sm_artfima._estimation.search import Climber, find_modes
+from sm_artfima._estimation.search import find_modes
 from sm_artfima._kernels.inference.coordinates import Kind
-from sm_artfima._likelihood.innovations.charts import LEAST_NU, LEAST_SLACK, MOST_NU
+from sm_artfima._likelihood.innovations.charts import LEAST_SLACK
+from sm_artfima._support.notices import doubt
 from sm_artfima._support.threads import serial_blas
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
 
 TOLERANCE = 2e-3  # in the root of twice the fall: about that share of a standard error
 SEARCHED = 1000  # rows, up to which every end is checked by a full search
-_GAIN = 1e-4  # at which a climb stops
-_MOST_STEPS, _MAXITER, _CURVE_POINTS = 60, 500, 12
-
-
-class Axis(NamedTuple):
-    """A scale on which a parameter's profile is nearly quadratic, and how far it is followed.
-
-    If the likelihood has not fallen enough by ``reach``, the interval ends at that one of
-    ``limits``.
-    """
-
-    forward: Callable
-    inverse: Callable
-    reach: tuple[float, float]
-    limits: tuple[float, float]
+HIGHER = 0.05  # the gain in log-likelihood from which the fit has missed its maximum
+_GAIN = 1e-5  # at which a climb stops
+_MOST_STEPS, _MOST_PASSES, _MAXITER, _CURVE_POINTS = 100, 4, 500, 12
 
 
 class Point(NamedTuple):
-    """A place on an axis, the best parameters there, and the root of twice their fall."""
+    """A place on an axis, the best parameters there, and their log-likelihood."""
 
     at: float
     params: Array
-    root: float
+    llf: float
+
+
+class End(NamedTuple):
+    """One end of an interval, the profile's point there, and the points that led to it."""
+
+    value: float
+    point: Point
+    met: list[Point]
 
 
 class Profiler:
@@ -79,108 +80,139 @@ class Profiler:
         return [name for name in understated_beyond(r, theta) if name in withheld]
 
     @serial_blas()
-    def intervals(self, places: list[int], alpha: float) -> Array:
+    def intervals(self, places: list[int], alpha: float, n_jobs: int | None = None) -> Array:
         """Return the values at which each profile has fallen by half of chi-square's quantile."""
-        with Workers(None, None) as workers:
-            workers.stage("Profiling", len(places))
-            return np.reshape(
-                workers.map(lambda place: self._ends(place, alpha)[0], places), (-1, 2)
-            )
-
-    def _ends(self, place: int, alpha: float) -> tuple[tuple[float, float], list[Point]]:
-        axis, target = self._axis(place), stats.norm.isf(alpha / 2)
-        (low, left), (high, right) = (self._end(place, axis, side, target) for side in (0, 1))
-        return (low, high), [left, right]
+        return np.reshape([end.value for end in self._ends(places, alpha, n_jobs)], (-1, 2))
 
     @serial_blas()
-    def curve(self, place: int, alpha: float) -> tuple[Array, Array, tuple[float, float], bool]:
+    def curve(
+        self, place: int, alpha: float, n_jobs: int | None = None
+    ) -> tuple[Array, Array, tuple[float, float], bool]:
         """Return values across the interval, their falls, it, and whether they suit a log scale."""
-        axis, (interval, ends) = self._axis(place), self._ends(place, alpha)
-        top = Point(axis.forward(self.estimate.params[place]), self.estimate.params, 0.0)
-        points, is_log = [top], axis.forward is np.log
+        axis, (low, high) = self._axis(place), self._ends([place], alpha, n_jobs)
+        estimate, is_log = self.estimate, axis.forward is np.log
+        top = Point(axis.forward(estimate.params[place]), estimate.params, estimate.llf)
         shown, placed = (np.asarray, float) if is_log else (axis.inverse, axis.forward)
-        shares = np.arange(1, 1.45 * _CURVE_POINTS) / _CURVE_POINTS
-        for end in ends:
-            last, evenly = top, shown(top.at) + shares * (shown(end.at) - shown(top.at))
+        points, shares = [top], np.arange(1, 1.45 * _CURVE_POINTS) / _CURVE_POINTS
+        for end in (low, high):
+            last, evenly = top, shown(top.at) + shares * (shown(end.point.at) - shown(top.at))
             for at in dict.fromkeys(map(placed, np.clip(evenly, *map(shown, axis.reach)))):
-                last = self._best(place, axis, at, [last.params, end.params])
-                points += [last] * bool(np.isfinite(last.root))
-        at, roots = np.array(sorted((each.at, each.root) for each in points)).T
-        return axis.inverse(at), roots**2 / 2, interval, is_log
+                nearest = min([end.point, *end.met], key=lambda each: abs(each.at - at))
+                last = self._best(place, axis, at, [last.params, nearest.params])
+                if np.isfinite(last.llf):
+                    points.append(last)
+        at, roots = np.array(sorted((each.at, self._root(each.llf)) for each in points)).T
+        return axis.inverse(at), roots**2 / 2, (low.value, high.value), is_log
 
     def _axis(self, place: int) -> Axis:
-        r, layout, name = self.r, self.r.layout, self.r.layout.names[place]
-        unbounded = -np.inf, np.inf
-        if place < layout.beta.stop or name in layout.law.variance:
-            return Axis(float, np.asarray, unbounded, unbounded)
-        if name == "d" and r.index(Kind.BOUNDED_D) is not None:
-            return Axis(lambda d: np.arctanh(2 * d), lambda u: np.tanh(u) / 2, (-7, 7), (-0.5, 0.5))
-        if name == "d":
-            return Axis(np.arcsinh, np.sinh, (np.arcsinh(-12), np.arcsinh(12)), unbounded)
-        if name == "nu":
-            reach = np.log(LEAST_NU - 2), np.log(MOST_NU - 2)
-            return Axis(lambda nu: np.log(nu - 2), lambda u: 2 + np.exp(u), reach, (2, np.inf))
-        if name == "lambda":
-            return Axis(
-                np.log, np.exp, (np.log(1e-4 / r.regression.length), np.log(20)), (0, np.inf)
-            )
-        if place in (layout.sigma2, layout.noise):
-            variances = [each for each in (layout.noise, layout.sigma2) if each is not None]
-            total = np.log(self.estimate.params[variances].max())
-            return Axis(np.log, np.exp, (total - 14, total + 14), (0, np.inf))
-        if place >= layout.shape.start:  # a GARCH weight
-            room = 1 - np.nansum(r.fixed[layout.shape][layout.law.weights])
-            return Axis(float, np.asarray, (0, room - 2 * LEAST_SLACK), (0, room))
-        at = r.spec.slots.index(name)
-        factor = next(f for f in r.spec.factors if f.offset <= at < f.span.stop)
-        most = special.comb(factor.order, at - factor.offset + 1)
-        return Axis(float, np.asarray, (1e-5 - most, most - 1e-5), (-most, most))
+        return axis_of(self.r, self.estimate.params, place)
 
-    def _end(self, place: int, axis: Axis, side: int, target: float) -> tuple[float, Point]:
-        """Return one end of the interval, and the point there."""
-        estimate, sign, edge = self.estimate, 2 * side - 1, axis.reach[side]
-        roots = np.sqrt(2 * self.r.objective.weight * (estimate.llf - estimate.mode_llf).clip(0))
-        modes = zip(estimate.modes, roots, strict=True)
-        within = [Point(axis.forward(p[place]), p, root) for p, root in modes if root < target]
-        inside = max(within, key=lambda each: sign * each.at)
-        inside = inside._replace(at=np.clip(inside.at, *axis.reach))
-        step, outside = target * self._error(place, axis), None
-        is_doubtful = (
-            bool(estimate.warnings) or len(within) > 1 or self.r.regression.length <= SEARCHED
+    def _root(self, llf: float) -> float:
+        """Return the root of twice the fall from the maximum, which is linear on a good axis."""
+        fall = self.r.objective.weight * (self.estimate.llf - llf)
+        return np.inf if np.isnan(fall) else float(np.sqrt(2 * max(fall, 0)))
+
+    def _ends(self, places: list[int], alpha: float, n_jobs: int | None) -> list[End]:
+        """Return the lower and then the upper end of each parameter's interval.
+
+        Every point that is met may widen the other intervals, or lie above the fit itself. Ends
+        that it overturns are found again.
+        """
+        target, tasks = -special.ndtri(alpha / 2), [(i, side) for i in places for side in (0, 1)]
+        known = list(zip(self.estimate.modes, self.estimate.mode_llf, strict=True))
+        ends: dict[tuple[int, int], End] = {}
+        with Workers(n_jobs, None) as workers:
+            for _ in range(_MOST_PASSES):
+                accepted = [each for each in known if self._root(each[1]) < target - 5 * TOLERANCE]
+                due = [task for task in tasks if self._is_due(task, ends.get(task), accepted)]
+                if not due:
+                    break
+                workers.stage("Profiling", len(due))
+                found = workers.map(lambda task: self._end(*task, target, accepted), due)  # noqa: B023
+                ends.update(zip(due, found, strict=True))
+                known += [(each.params, each.llf) for end in found for each in end.met]
+                params, llf = max(known, key=lambda each: each[1])
+                if llf > self.estimate.llf + HIGHER:
+                    self._move_to(params, llf)
+                    known.append((self.estimate.params, self.estimate.llf))
+                    stale, ends = ends, {}
+        return [ends.get(task) or stale[task] for task in tasks]
+
+    @staticmethod
+    def _is_due(
+        task: tuple[int, int], end: End | None, accepted: list[tuple[Array, float]]
+    ) -> bool:
+        """Whether an end is yet to be found, or an accepted point lies beyond it."""
+        place, sign = task[0], 2 * task[1] - 1
+        return end is None or any(sign * (each[place] - end.value) > 0 for each, _ in accepted)
+
+    def _move_to(self, params: Array, llf: float) -> None:
+        """Take the maximum uphill of a point that is above the fit's, and warn of it."""
+        higher = maximize(self.problem, params, self.fixed, "none", search=False, reml=self.reml)
+        if higher.llf > llf:
+            params, llf = higher.params, higher.llf
+        values = ", ".join(f"{value:.10g}" for value in params)
+        text = (
+            f"A profile met a higher maximum than the fit's, by {llf - self.estimate.llf:.3g} in "
+            f"log-likelihood, and the intervals are about that one. To get it, call "
+            f"fit(start_params=[{values}])."
         )
+        doubt("higher-maximum", text).warn()
+        self.estimate = replace(self.estimate, params=params, llf=llf)
+
+    def _end(
+        self, place: int, side: int, target: float, accepted: list[tuple[Array, float]]
+    ) -> End:
+        """Follow a profile out from the furthest accepted point, until its root is ``target``."""
+        axis, sign = self._axis(place), 2 * side - 1
+        params, llf = max(accepted, key=lambda each: sign * each[0][place])
+        with np.errstate(divide="ignore"):
+            inside = Point(np.clip(axis.forward(params[place]), *axis.reach), params, llf)
+        has_rivals = bool(self.estimate.warnings) or len(self.estimate.modes) > 1
+        needs_search = has_rivals or self.r.regression.length <= SEARCHED
+        error = self._error(place, axis)
+        step, gap = max(target - self._root(llf), 0.3) * error, np.inf
+        met: list[Point] = []
+        outside: Point | None = None
         for _ in range(_MOST_STEPS):
-            if outside is None:
-                if inside.at == edge:
-                    return axis.limits[side], inside
-                at = np.clip(inside.at + sign * step, *axis.reach)
-            else:  # False position, kept from hugging an end.
-                share = (target - inside.root) / (outside.root - inside.root)
-                at = inside.at + np.clip(share or 0.5, 0.05, 0.95) * (outside.at - inside.at)
-            found = self._best(place, axis, at, [inside.params])
-            is_narrow = outside and abs(outside.at - inside.at) < 1e-3 * min(step, 1.0)
-            if abs(found.root - target) < TOLERANCE or is_narrow:
-                checked = (
-                    self._best(place, axis, at, [found.params], True) if is_doubtful else found
-                )
-                if is_narrow and outside and is_doubtful:  # The profile may jump here.
-                    checked = self._best(place, axis, outside.at, [checked.params], True)
-                if not checked.root < target - 2 * TOLERANCE:
-                    return float(axis.inverse(at)), found
-                found, outside = checked, None
-            if found.root < target:
-                if side and place == self.r.layout.sigma2 and self._is_integrated(found.params):
-                    return np.inf, found
-                rise, moved = found.root - inside.root, abs(found.at - inside.at)
-                if outside is None:
-                    step = (
-                        min(moved * (target - found.root) / rise, 3 * step)
-                        if rise > 0
-                        else 3 * step
-                    )
-                inside = found
-            else:
+            if inside.at == axis.reach[side]:
+                return End(axis.limits[side], inside, met)
+            at, is_cliff = np.clip(inside.at + sign * step, *axis.reach), False
+            if outside is not None:
+                width = abs(outside.at - inside.at)
+                is_cliff = width < 1e-6 * error
+                if is_cliff or width < gap / 8:
+                    # That point was climbed to from afar, and may lie on a lower mode.
+                    at, gap = outside.at, width
+                else:  # False position, kept from hugging an end.
+                    below = self._root(inside.llf)
+                    share = (target - below) / (self._root(outside.llf) - below)
+                    at = inside.at + np.clip(share or 0.5, 0.05, 0.95) * (outside.at - inside.at)
+            near = [inside.params] if outside is None else [inside.params, outside.params]
+            found = self._best(place, axis, at, near)
+            if abs(self._root(found.llf) - target) < TOLERANCE or is_cliff:
+                if needs_search:
+                    found = self._best(place, axis, at, [found.params], thorough=True)
+                if not self._root(found.llf) < target - 2 * TOLERANCE:
+                    last = inside if is_cliff else found
+                    return End(float(axis.inverse(last.at)), last, met)
+                outside, step = None, (target - self._root(found.llf)) * error
+            elif outside is None and self._root(found.llf) < target:
+                rise = self._root(found.llf) - self._root(inside.llf)
+                needed = step * (target - self._root(found.llf)) / rise if rise > 0 else np.inf
+                step = min(needed, 3 * step)
+            if self._root(found.llf) > target:
+                if outside is None or at != outside.at:
+                    gap = abs(at - inside.at)
                 outside = found
-        return float(axis.inverse(outside.at)) if outside else axis.limits[side], inside
+                continue
+            if side and place == self.r.layout.sigma2 and self._is_integrated(found.params):
+                return End(np.inf, found, met)
+            if outside is not None and at == outside.at:
+                outside = None
+            inside = found
+            met.append(found)
+        return End(float(axis.inverse(outside.at)) if outside else axis.limits[side], inside, met)
 
     def _is_integrated(self, params: Array) -> bool:
         """Whether free GARCH weights leave so little that any higher sigma2 would fit as well."""
@@ -211,18 +243,17 @@ class Profiler:
             r = Restriction(
                 self.problem, {**self.fixed, layout.names[place]: value}, reml=self.reml
             )
-            near = [np.where(r.free, params, r.fixed) for params in near]
+            near = [_holding(r, params) for params in near]
             params, llf = (self._of_gram if self.problem.law.is_steady else self._of_rows)(
                 r, near, thorough
             )
         except ValueError:  # No model that can be evaluated has this value.
-            return Point(at, near[0], np.inf)
-        fall = r.objective.weight * (self.estimate.llf - llf)
-        return Point(at, params, np.sqrt(2 * max(fall, 0)) if np.isfinite(fall) else np.inf)
+            return Point(at, near[0], -np.inf)
+        return Point(at, params, llf) if np.isfinite(llf) else Point(at, near[0], -np.inf)
 
     @staticmethod
     def _of_gram(r: Restriction, near: list[Array], thorough: bool) -> tuple[Array, float]:
-        climber = Climber(r, r.surface(r.gram.quick()), _MAXITER)
+        climber = Climber(r, r.surface(r.gram.coarse() or r.gram.quick()), _MAXITER)
         points = [r.point(r.layout.split(params).theta) for params in near]
         if thorough:
             points += [mode.point for mode in find_modes(r).modes[:2]]
@@ -239,3 +270,16 @@ class Profiler:
             found += find_summits(r, find_modes(r.steady), None, False).found
         best = max(found, key=lambda each: each.height)
         return r.params(best.values), best.height + r.objective.shift
+
+
+def _holding(r: Restriction, params: Array) -> Array:
+    """Return parameters with the fixed values put in, and their polynomials moved to suit."""
+    theta, spec = r.layout.split(params).theta, r.spec
+    for factor in spec.factors:
+        held = r.theta[factor.span]
+        if np.isnan(held).any() and np.nanmax(np.abs(np.r_[0, held - theta[factor.span]])) > 0:
+            moved = factor.nearest_with(held, np.nan_to_num(factor.partials(theta)))
+            if moved is not None:
+                theta[factor.span] = moved
+    params = r.layout.join(r.layout.split(params)._replace(theta=theta))
+    return np.where(r.free, params, r.fixed)

@@ -9,7 +9,7 @@ namespace sma {
 
 template <class Real>
 struct Autocovariance {
-    std::vector<Real> gamma;  // a sequence
+    Array<Real> gamma;  // a sequence
     double ar_variance = 1;   // the variance of the AR part alone
     double ma_variance = 1;   // that of ma(L) v, were none of it to cancel
     Real variance = 1;        // that of w
@@ -37,9 +37,9 @@ SMA_RARE void reflect(Real* x, int order, Real kappa) {
 // Solve sum_j a(j) gamma(|k - j|) = c(k), k = 0..p, by running Levinson's recursion down and up again.
 // gamma replaces c. Returns the variance of the AR process, or zero if that is not stationary.
 template <class Real>
-SMA_INLINE double solve_yule_walker(std::vector<Real> a, Real* c) {
+SMA_INLINE double solve_yule_walker(Array<Real> a, Real* c) {
     const int p = int(a.size()) - 1;
-    std::vector<Real> reflection(p + 1);
+    Array<Real> reflection(p + 1);
     Real scale = 1;  // what a and c have still to be multiplied by
     for (int order = p; order > 0; --order) {
         const Real kappa = reflection[order] = a[order] * scale, top = c[order] * scale;
@@ -65,9 +65,9 @@ SMA_INLINE double solve_yule_walker(std::vector<Real> a, Real* c) {
 
 // The polynomial, or its reverse, at one minus each rate.
 template <class Real>
-SMA_RARE std::vector<Real> at_poles(const std::vector<Real>& polynomial, const std::vector<double>& rate,
+SMA_RARE Array<Real> at_poles(const Array<Real>& polynomial, const Array<double>& rate,
                                     bool reversed) {
-    std::vector<Real> values(rate.size());
+    Array<Real> values(rate.size());
     vectorised([&] {
         for (size_t j = 0, n = polynomial.size(); j < n; ++j) {
             const Pack<Real> c(polynomial[reversed ? j : n - 1 - j]);
@@ -84,7 +84,7 @@ SMA_RARE std::vector<Real> at_poles(const std::vector<Real>& polynomial, const s
 template <class Real>
 SMA_INLINE bool find_autocovariance(const Terms<Real>& terms, const Sequences<Real>& space, bool differenced,
                                     Autocovariance<Real>& result) {
-    typedef std::vector<Real> Numbers;
+    typedef Array<Real> Numbers;
     const Numbers& ma = terms.ma;
     const Taps<Real>& ar = space.ar;
     const int n = space.n_components(), m = space.onset, p = ar.degree, q = int(ma.size()) - 1;

@@ -10,7 +10,7 @@ namespace sma {
 template <class Real, class Built>
 bool write_autocovariance(const Covariance<Built>& cov, double* out, long long n) {
     const Border<Built>& border = cov.border;
-    std::vector<Real> buffer(std::is_same_v<Real, double> ? 0 : n), cascade = converted<Real>(border.with_level);
+    Array<Real> buffer(std::is_same_v<Real, double> ? 0 : n), cascade = converted<Real>(border.with_level);
     Real* x = buffer.data();
     if constexpr (std::is_same_v<Real, double>) x = out;
     const Packing<Real> packing(cov.space);

@@ -11,13 +11,13 @@ namespace sma {
 
 template <class Real>
 struct Border {
-    typedef std::vector<Real> Sequence;
+    typedef Array<Real> Sequence;
 
     int size = 0;
     double leak = 1;
-    std::vector<Real> factor;      // Cov(s), by rows; after `standardise`, its lower Cholesky factor
-    std::vector<Sequence> cross;   // Cov(s_j, w at time size - 1 + t); after it, for standardised s
-    std::vector<Real> with_level;  // Cov((1 - rL)^j x, x) at equal times
+    Array<Real> factor;      // Cov(s), by rows; after `standardise`, its lower Cholesky factor
+    Array<Sequence> cross;   // Cov(s_j, w at time size - 1 + t); after it, for standardised s
+    Array<Real> with_level;  // Cov((1 - rL)^j x, x) at equal times
     Sequence level_cross;          // Cov(x at time 0, w at time t)
     double gross_variance = 0;     // the size of the numbers that the variance of the last s was found from
     double loss = 0;               // the factor by which finding all this magnifies rounding errors
@@ -31,7 +31,7 @@ struct Border {
         const Real r = Real(1) - leak;
 
         // v[a][b] = Cov(w / (1 - rL)^a, w / (1 - rL)^b) at equal times
-        std::vector<std::vector<Real>> v(k + 1, std::vector<Real>(k + 1));
+        Array<Array<Real>> v(k + 1, Array<Real>(k + 1));
         v[0][0] = w.variance;
         cross.resize(k);
         for (int a = 1; a <= k; ++a) {

@@ -5,7 +5,7 @@
 //     s^(-delta) = sin(pi delta) / pi * integral over t > 0 of t^(-delta) / (s + t),
 //
 // and each 1 / (s + t) is an AR(1) spectrum. The trapezoidal rule in log t has a relative error
-// of about 4 exp(-2 pi^2 / STEP) = 2e-11 at every frequency. The sum is itself a valid process,
+// of about 4 exp(-2 pi^2 / step) at every frequency. The sum is itself a valid process,
 // so the error is not magnified by an ill-conditioned covariance matrix.
 // See "A sum of AR(1) components" in docs/numerics.md.
 #pragma once
@@ -13,19 +13,29 @@
 #include <algorithm>
 #include <cmath>
 #include <utility>
-#include <vector>
 
 #include "simd.hpp"
 
 namespace sma {
 
-constexpr int MERGE_NODES = 8;  // with these, merging slow components moves no lag by over 3e-10 of the variance
+// How finely the integral is taken.
+struct Quadrature {
+    double step;      // in log t
+    double t_max;     // s <= 4, so three moments leave (4 / t_max)^3 of the nodes above this
+    double low_tail;  // two moments leave its square of the nodes below it times the least s
+    double slow;      // a component is slow if its rate times the rows in use is below this
+    int merge_nodes;  // over which the slow components are spread
+};
+constexpr int MOST_MERGE_NODES = 8;
+// The fine rule moves no lag by over 3e-10 of the variance. The coarse one has a third of the components, and
+// moves the spectrum by about 2e-4 of itself: it serves searches and samplers, which check it.
+constexpr Quadrature FINE_RULE{0.75, 12000.0, 1e-6, 0.1, MOST_MERGE_NODES}, COARSE_RULE{2.0, 6.0, 1e-2, 0.5, 4};
 
 struct Components {
     // Component i has autocovariance variance[i] * (1 - rate[i])^|k|. Rates decrease.
-    std::vector<double> rate, variance;
+    Array<double> rate, variance;
     // Components from this one on hardly differ over the lags in use, and can be merged.
-    int first_slow = 0;
+    int first_slow = 0, merge_nodes = MOST_MERGE_NODES;
 };
 
 // Replace the first `count` components, which are nearly white, by white noise and four others. They are the
@@ -76,16 +86,17 @@ inline void gather_fast(Components& parts, int count) {
 }
 
 // `complement` is 1 - delta, passed separately so that it is accurate when it is small.
-inline Components fractional_components(double delta, double complement, double lambda, double reach) {
-    constexpr double STEP = 0.75;
-    constexpr double T_MAX = 12000.0;  // s <= 4, so three moments leave (4 / T_MAX)^3 = 4e-11 of the nodes above
+inline Components fractional_components(double delta, double complement, double lambda, double reach,
+                                        const Quadrature& rule) {
+    const double step = rule.step;
     const double r = std::exp(-lambda), leak = -std::expm1(-lambda);
-    const double s_min = leak * leak, s_max = (1 + r) * (1 + r), ratio = std::exp(-STEP);
-    // Two moments leave (t / s_min)^2 of the nodes below t_min. With lambda = 0, their rates are below 1e-12.
-    const double t_min = lambda > 0 ? 1e-6 * s_min : 1e-24;
-    // Below t_slow a rate is under 0.1 / reach, or within 2% of the slowest possible.
-    const double t_slow = std::max(0.01 / (reach * reach), 0.04 * s_min);
+    const double s_min = leak * leak, s_max = (1 + r) * (1 + r), ratio = std::exp(-step);
+    // With lambda = 0, the rates of the nodes below t_min are below 1e-12.
+    const double t_min = lambda > 0 ? rule.low_tail * s_min : 1e-24;
+    // Below t_slow a component is slow, or its rate is within 2% of the slowest possible.
+    const double t_slow = std::max(rule.slow * rule.slow / (reach * reach), 0.04 * s_min);
     Components parts;
+    parts.merge_nodes = rule.merge_nodes;
     parts.rate.reserve(128);
     parts.variance.reserve(128);
     auto add = [&](double t, double weight) {
@@ -94,18 +105,19 @@ inline Components fractional_components(double delta, double complement, double 
         parts.variance.push_back(weight / root);
     };
 
-    double t = T_MAX;
-    double weight = std::sin(PI * std::min(delta, complement)) / PI * STEP * std::pow(t, complement);
+    double t = rule.t_max;
+    double weight = std::sin(PI * std::min(delta, complement)) / PI * step * std::pow(t, complement);
 
-    // The nodes above T_MAX become white noise and one component, which match three of their moments.
+    // The nodes above t_max become white noise and one component, which match three of their moments.
+    const double powers[3] = {t, t * t, t * t * t};
     double moment[3];
-    for (int n = 0; n < 3; ++n) moment[n] = weight / std::pow(t, n + 1) / std::expm1(STEP * (delta + n));
+    for (int n = 0; n < 3; ++n) moment[n] = weight / powers[n] / std::expm1(step * (delta + n));
     const double centre = moment[1] / moment[2];
     parts.rate.push_back(1.0);
     parts.variance.push_back(moment[0] - moment[1] * centre);
     add(centre, moment[1] * centre * centre);
 
-    for (const double shrink = std::exp(-STEP * complement); t > t_min; t *= ratio, weight *= shrink) {
+    for (const double shrink = std::exp(-step * complement); t > t_min; t *= ratio, weight *= shrink) {
         add(t, weight);
         if (t > t_slow) parts.first_slow = int(parts.rate.size());
     }
@@ -113,17 +125,17 @@ inline Components fractional_components(double delta, double complement, double 
     // The remaining nodes become one component; under long memory they are a constant.
     if (lambda == 0 && delta < 0.5) {
         parts.rate.push_back(0.0);
-        parts.variance.push_back(weight / (2 * std::sqrt(t)) / -std::expm1(-STEP * (0.5 - delta)));
+        parts.variance.push_back(weight / (2 * std::sqrt(t)) / -std::expm1(-step * (0.5 - delta)));
     } else {
-        const double mass = weight / -std::expm1(-STEP * complement);
-        add(weight * t / -std::expm1(-STEP * (1 + complement)) / mass, mass);
+        const double mass = weight / -std::expm1(-step * complement);
+        add(weight * t / -std::expm1(-step * (1 + complement)) / mass, mass);
     }
 
     // With poles up to this, gathering them leaves a relative error below 1e-12. The last components before
     // the slow ones stay, as nodes for merging those.
     constexpr double FAST = 0.15;
     int count = 0;
-    while (count <= parts.first_slow - MERGE_NODES && 1 - parts.rate[count] < FAST) ++count;
+    while (count <= parts.first_slow - rule.merge_nodes && 1 - parts.rate[count] < FAST) ++count;
     gather_fast(parts, count);
     return parts;
 }

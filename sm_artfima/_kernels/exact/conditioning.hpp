@@ -15,7 +15,7 @@ namespace sma {
 SMA_RARE inline void conditional_errors(Block& block, int n, int n_gaps, int n_series, double* errors,
                                         long long stride, double* variances) {
     const int size = packs(n_gaps);
-    std::vector<Four> memory(size_t(size) * (2 + n_gaps + n_series));
+    Array<Four> memory(size_t(size) * (2 + n_gaps + n_series));
     Four *loading = memory.data(), *gain = loading + size, *covariance = gain + size, *mean = covariance + n_gaps * size;
     for (int j = 0; j < n_gaps; ++j) set(covariance + j * size, j, 1);
     vectorised([&] {
@@ -43,7 +43,7 @@ SMA_RARE inline void conditional_errors(Block& block, int n, int n_gaps, int n_s
 
 // Eliminate the unknowns, by Cholesky's method, from `joint`, the moments of the whole block, and from the
 // columns of `size` packs. The series' corner of `joint` is then theirs given the earlier rows.
-SMA_RARE inline void eliminate(double* joint, int n_gaps, const std::vector<Four*>& columns, int size) {
+SMA_RARE inline void eliminate(double* joint, int n_gaps, const Array<Four*>& columns, int size) {
     vectorised([&] {
         for (int a = 0; a < int(columns.size()); ++a) {
             double* x = joint + n_moments(a);

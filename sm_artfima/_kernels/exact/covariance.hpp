@@ -21,7 +21,7 @@ std::optional<Covariance<Real>> covariance_of(const Terms<Real>& terms, const No
     Sequences<Real> space(terms.components.rate, terms.ar, ma_degree);
     auto w = autocovariance_of(terms, space, terms.differenced);
     if (!w) return {};
-    std::vector<std::vector<Real>*> sequences{&w->gamma};
+    Array<Array<Real>*> sequences{&w->gamma};
 
     Border<Real> border;
     border.size = terms.border, border.leak = terms.leak;
@@ -33,7 +33,7 @@ std::optional<Covariance<Real>> covariance_of(const Terms<Real>& terms, const No
         sequences.push_back(&border.level_cross);
     }
     if (noise) noise->add_to(space, *w, border);
-    space.merge_slow(terms.components.first_slow, terms.leak, sequences);
+    space.merge_slow(terms.components, terms.leak, sequences);
 
     if (!border.standardise()) return {};
     return Covariance<Real>{std::move(space), std::move(*w), std::move(border)};

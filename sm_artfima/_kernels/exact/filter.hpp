@@ -13,6 +13,9 @@ struct Rows {
     const double* values = nullptr;  // NaN in the last series is a gap in all
     long long n = 0;
     bool are_shocks = false;  // the values are standardised innovations, from which the series are generated
+    // The first of several series is all ones, none has a gap, and the filter is not used afterwards. Its
+    // innovations then follow from the partial autocorrelations, and its column is not kept up.
+    bool skip_ones = false;
 };
 
 // Where to put the results. Those that are null are not computed; errors come with their variances.
@@ -37,12 +40,12 @@ struct Filter {
 
     Innovations<Real> model;
     Gaps<Real> gaps;
-    std::vector<double> levels;  // a constant to take off each series
-    std::vector<P> columns;
+    Array<double> levels;  // a constant to take off each series
+    Array<P> columns;
     double diffuse_deviation;
     int n_diffuse = 0;  // missing values that still have no prior
 
-    Filter(const Covariance<Real>& cov, const Taps<double>& difference, std::vector<double> constants)
+    Filter(const Covariance<Real>& cov, const Taps<double>& difference, Array<double> constants)
         : model(cov, difference), gaps(model.column_size()), levels(std::move(constants)),
           columns(levels.size() * gaps.size),
           diffuse_deviation(DIFFUSE * double(cov.border.size ? cov.border.factor[0] : square_root(cov.w.variance))) {}

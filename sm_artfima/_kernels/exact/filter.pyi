@@ -8,7 +8,13 @@ from sm_artfima._support.typing import Array
 
 class ExactKernel(Kernel):
     def __init__(
-        self, lags: Lags, series: Array, difference: Array, count: float, careful: bool
+        self,
+        lags: Lags,
+        series: Array,
+        difference: Array,
+        count: float,
+        careful: bool,
+        coarse: bool = ...,
     ) -> None: ...
 
 class FilterState:

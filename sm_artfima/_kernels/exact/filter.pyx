@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from libc.math cimport isnan
 from libcpp.vector cimport vector
 
 from sm_artfima._kernels.base cimport Kernel, Lags, Structure, decay_rate
@@ -12,6 +13,9 @@ cdef extern from "state.hpp" namespace "sma" nogil:
     cdef cppclass Rows:
         const double* values
         long long n
+        bint skip_ones
+
+    const double CAREFUL, QUICK, COARSE
 
     cdef cppclass Outputs:
         double* moments
@@ -22,12 +26,17 @@ cdef extern from "state.hpp" namespace "sma" nogil:
         long long rows, reach
         bint start(
             const Structure& structure, const double* theta, const double* difference, int n_diff,
-            int n_series, const double* levels, long long reach, bint careful
+            int n_series, const double* levels, long long reach, double accepted
         )
         void assign "operator=" (const State& other) except +
         bint failed()
         bint advance(const Rows& more, const Outputs& out)
         bint forecast(const Rows& shocks, int n_paths, double* paths, double* variances)
+
+    bint filter_once(
+        const Structure& structure, const double* theta, const double* difference, int n_diff,
+        int n_series, double accepted, const Rows& rows, const Outputs& out
+    )
 
 
 cdef extern from "autocovariance.hpp" namespace "sma" nogil:
@@ -51,19 +60,37 @@ cdef inline Rows rows_at(const double* values, long long n) noexcept nogil:
 
 
 cdef class ExactKernel(Kernel):
-    """The exact likelihood of the rows of ``series``. NaN in the last row is a gap in all."""
+    """The exact likelihood of the rows of ``series``. NaN in the last row is a gap in all.
+
+    If not ``careful`` it accepts more rounding error. If also ``coarse``, it takes a third of the
+    components, and is right to a few thousandths of a unit of log-likelihood.
+    """
 
     cdef const double[:, ::1] series
     cdef const double[::1] difference
-    cdef bint careful
+    cdef double accepted
+    cdef bint begins_with_ones
 
-    def __init__(self, Lags lags, series, difference, double count, bint careful):
+    def __init__(
+        self, Lags lags, series, difference, double count, bint careful, bint coarse=False
+    ):
         super().__init__(lags, len(series), count)
-        self.series, self.difference, self.careful = series, difference, careful
+        self.series, self.difference = series, difference
+        self.accepted = CAREFUL if careful else COARSE if coarse else QUICK
         check_differencing(self.series.shape[1], self.difference.shape[0] - 1)
+        self.begins_with_ones = self.n_series > 1 and self.difference.shape[0] == 1
+        cdef Py_ssize_t t, last = self.n_series - 1
+        for t in range(self.series.shape[1]):
+            if self.series[0, t] != 1 or isnan(self.series[last, t]):
+                self.begins_with_ones = False
+                break
 
     def copy(self):
-        return ExactKernel(self.lags, self.series, self.difference, self.count, self.careful)
+        cdef ExactKernel new = ExactKernel.__new__(ExactKernel)
+        Kernel.__init__(new, self.lags, self.n_series, self.count)
+        new.series, new.difference = self.series, self.difference
+        new.accepted, new.begins_with_ones = self.accepted, self.begins_with_ones
+        return new
 
     cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
         cdef Outputs out
@@ -78,12 +105,12 @@ cdef class ExactKernel(Kernel):
         return self.filter(theta, series, out)
 
     cdef bint filter(self, const double* theta, const double* series, Outputs out) noexcept nogil:
-        cdef State state
         cdef Rows rows = rows_at(series, self.series.shape[1])
-        return state.start(
+        rows.skip_ones = self.begins_with_ones and series == &self.series[0, 0]
+        return filter_once(
             self.lags.structure, theta, &self.difference[0], self.difference.shape[0] - 1,
-            self.n_series, NULL, rows.n + 1, self.careful,
-        ) and state.advance(rows, out)
+            self.n_series, self.accepted, rows, out,
+        )
 
 
 @cython.final
@@ -123,7 +150,7 @@ cdef class FilterState:
         with nogil:
             new.state.start(
                 lags.structure, &theta[0], &difference[0], new.n_diff, n_series, &levels[0],
-                reach, True,
+                reach, CAREFUL,
             )
         return new
 

@@ -7,9 +7,9 @@ namespace sma {
 
 // The first n terms of one of Schur's generators, with the AR polynomial and all differencing undone.
 template <class Real>
-SMA_RARE std::vector<Real> integrated(const Innovations<Real>& model, const std::vector<Pack<Real>>& generator,
+SMA_RARE Array<Real> integrated(const Innovations<Real>& model, const Array<Pack<Real>>& generator,
                                       long long n) {
-    std::vector<Real> y(n);
+    Array<Real> y(n);
     model.schur.packing.unroll(generator, y.data(), n);
     model.ar.taps.integrate(y.data(), n);
     for (int j = 0; j < model.border; ++j)
@@ -31,8 +31,8 @@ SMA_RARE void forecast_variances(const Filter<Real>& filter, double* out, long l
     }
 
     // The covariance of the later innovations' share has displacement rank two.
-    const std::vector<Real> a = integrated(model, model.schur.alpha, horizon - t);
-    const std::vector<Real> b = integrated(model, model.schur.beta, horizon - t);
+    const Array<Real> a = integrated(model, model.schur.alpha, horizon - t);
+    const Array<Real> b = integrated(model, model.schur.beta, horizon - t);
     Real sum = 0;
     for (size_t h = 0; h < a.size(); ++h) {
         sum += (a[h] * a[h] - (h ? b[h - 1] * b[h - 1] : Real(0))) * model.schur.inverse;

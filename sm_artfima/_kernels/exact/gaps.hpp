@@ -15,7 +15,7 @@ struct Gaps {
 
     int size, count = 0;  // packs in a column, and columns
     int crowded = SPARE, idle = 0;
-    std::vector<P> columns;
+    Array<P> columns;
 
     explicit Gaps(int column_size) : size(column_size) {}
     template <class Other>
@@ -74,8 +74,8 @@ struct Gaps {
     static constexpr int PATIENCE = 256;  // rows after which some columns have probably faded
     static constexpr double NEGLIGIBLE = 1e-18;  // a variance that would not change an innovation's, which is >= 1
     static constexpr double VANISHED = 1e-100;   // one far smaller, whose reciprocal might soon overflow
-    std::vector<Real> loading;
-    std::vector<P> combined;
+    Array<Real> loading;
+    Array<P> combined;
 
     // Reflect the columns from `first` on so that only that one has a loading, and return it.
     SMA_RARE Real concentrate(int first) {
@@ -101,7 +101,7 @@ struct Gaps {
     }
 
     SMA_RARE void reduce() {
-        std::vector<Four> variances(size);
+        Array<Four> variances(size);
         int rank = 0;
         for (; rank < count; ++rank) {
             vectorised([&] {

@@ -17,18 +17,18 @@ namespace sma {
 // The first columns of the Cholesky factor, which the border gives. Copies of a filter share them.
 template <class Real>
 struct Opening {
-    std::vector<Real> factor;                    // for the border itself, by rows
-    std::vector<std::vector<Pack<Real>>> cross;  // for ar(L) w
+    Array<Real> factor;                    // for the border itself, by rows
+    Array<Array<Pack<Real>>> cross;  // for ar(L) w
 };
 
 // Schur's generators at the first value of w, given the border.
 template <class Real>
 SMA_RARE Schur<Real> first_generators(const Covariance<Real>& cov) {
     const Sequences<Real>& space = cov.space;
-    std::vector<Real> forward = cov.w.gamma, backward = space.shifted(forward);
+    Array<Real> forward = cov.w.gamma, backward = space.shifted(forward);
     Real scale = 1;
     for (const auto& cross : cov.border.cross) {
-        const std::vector<Real> ahead = space.shifted(cross);
+        const Array<Real> ahead = space.shifted(cross);
         add_scaled(forward, -space.first(ahead), ahead);
         add_scaled(backward, -space.first(cross), ahead);
         scale = scale / (Real(cov.border.leak) - 1);

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "simd.hpp"
 
@@ -35,7 +34,7 @@ class Block {
     }
 
    private:
-    std::vector<double> errors;
+    Array<double> errors;
 
     // In tiles of 3 by 3, whose sums and operands just fit in sixteen registers.
     SMA_INLINE void add_gram(int n_columns, int n, double* gram) {

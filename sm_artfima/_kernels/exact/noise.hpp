@@ -10,10 +10,10 @@ namespace sma {
 
 template <class Real>
 struct Noise {
-    typedef std::vector<Real> Numbers;
+    typedef Array<Real> Numbers;
 
     Real variance;
-    std::vector<Numbers> filters;  // of the series quasi-differenced 0, 1, ... times; the last is w's
+    Array<Numbers> filters;  // of the series quasi-differenced 0, 1, ... times; the last is w's
 
     Noise(const Structure& structure, const double* theta, const Terms<Real>& terms)
         : variance(structure.noise(theta)) {

@@ -8,8 +8,9 @@
 
 namespace sma {
 
-// The estimated error of a log-likelihood that is accepted. A search or a sampler takes a rougher one.
-constexpr double CAREFUL = 1e-8, QUICK = 1e-6;
+// The estimated rounding error of a log-likelihood that is accepted. A search or a sampler takes a larger one,
+// and a larger one again with the coarse quadrature.
+constexpr double CAREFUL = 1e-8, QUICK = 1e-6, COARSE = 1e-4;
 
 // They also give up on a point whose steady amplification is above this, where no maximum lies.
 constexpr double QUICK_LIMIT = 1e13;
@@ -42,7 +43,7 @@ struct Troughs {
             plain += inverse, with_ar += inverse * std::sqrt(ar);
         };
         add(1.0), add(-1.0);
-        std::vector<Complex> roots;
+        Array<Complex> roots;
         for (const LagFactor& f : structure.factors) {
             if (!f.is_ma || (f.order == 1 && f.period == 1)) continue;
             roots.resize(f.order);

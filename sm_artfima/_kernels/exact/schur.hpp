@@ -12,7 +12,7 @@ template <class Real>
 struct Packing {
     typedef Pack<Real> P;
 
-    std::vector<Four> rate;
+    Array<Four> rate;
     int width, depth, onset;
 
     template <class Other>
@@ -29,8 +29,8 @@ struct Packing {
     SMA_INLINE Real first(const P* x) const { return get(x + width, 0); }
 
     template <class Other>
-    SMA_RARE std::vector<P> packed(const std::vector<Other>& x) const {
-        std::vector<P> y(size());
+    SMA_RARE Array<P> packed(const Array<Other>& x) const {
+        Array<P> y(size());
         for (int i = 0; i < 4 * size(); ++i) set(y.data(), i < 4 * width ? i : position(i - 4 * width), Real(x[i]));
         return y;
     }
@@ -38,7 +38,7 @@ struct Packing {
     // Lay x out for a depth of onset / 4, dropping its head from the onset on.
     SMA_RARE void shorten(P* x) const {
         const int shorter = onset / 4;
-        std::vector<P> head(depth);
+        Array<P> head(depth);
         for (int k = 0; k < onset; ++k) set(head.data(), 4 * (k % shorter) + k / shorter, get(x, position(k)));
         std::copy(head.begin(), head.end(), x + width);
     }
@@ -87,7 +87,7 @@ struct Packing {
     }
 
     // u(0..n) of a sequence
-    SMA_RARE void unroll(std::vector<P> x, Real* out, long long n) const {
+    SMA_RARE void unroll(Array<P> x, Real* out, long long n) const {
         vectorised([&] {
             P* const to = x.data();
             const Real none = 0;
@@ -119,28 +119,30 @@ struct Packing {
 template <class Real>
 struct Schur {
     Packing<Real> packing;
-    std::vector<Pack<Real>> alpha, beta;
+    Array<Pack<Real>> alpha, beta;
     Real inverse;          // of the variance
+    Real of_ones = 0;      // the innovation of a series of ones, once someone has set it
     bool settled = false;  // the partial autocorrelations have died out
     unsigned steps = 0;
 
-    Schur(const Sequences<Real>& space, const std::vector<Real>& forward, const std::vector<Real>& backward)
+    Schur(const Sequences<Real>& space, const Array<Real>& forward, const Array<Real>& backward)
         : packing(space), alpha(packing.packed(forward)), beta(packing.packed(backward)), inverse(1 / variance()) {}
     template <class Other>
     explicit Schur(const Schur<Other>& x)
         : packing(x.packing), alpha(converted<Pack<Real>>(x.alpha)), beta(converted<Pack<Real>>(x.beta)),
-          inverse(x.inverse), settled(x.settled), steps(x.steps) {}
+          inverse(x.inverse), of_ones(x.of_ones), settled(x.settled), steps(x.steps) {}
 
     SMA_INLINE Real variance() const { return packing.first(alpha.data()); }  // of the current innovation
 
     SMA_INLINE void step() {
         if (settled) return;
-        packing.rotate(alpha.data(), beta.data(), packing.first(beta.data()) * inverse);
+        const Real kappa = packing.first(beta.data()) * inverse;
+        packing.rotate(alpha.data(), beta.data(), kappa);
+        of_ones -= kappa * of_ones;
         inverse = 1 / variance();
         if (++steps % NOW_AND_THEN == 0) settled = has_settled();
     }
 
-   private:
     static constexpr unsigned NOW_AND_THEN = 32;  // steps, which cost far more than a check
 
     // What beta has yet to take from alpha is of the order of its square.

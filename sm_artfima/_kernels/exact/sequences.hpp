@@ -9,7 +9,6 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
 #include "components.hpp"
 #include "wide.hpp"
@@ -19,8 +18,8 @@ namespace sma {
 // A lag polynomial 1 - sum weight L^lag, without its zeros.
 template <class Real>
 struct Taps {
-    std::vector<int> lag;
-    std::vector<Real> weight;
+    Array<int> lag;
+    Array<Real> weight;
     int degree = 0;
 
     Taps(const Real* polynomial, int degree) : degree(degree) {
@@ -44,13 +43,13 @@ struct Taps {
 // What the sequences of one process share.
 template <class Real>
 struct Sequences {
-    typedef std::vector<Real> Sequence;  // the amplitudes, then the head
+    typedef Array<Real> Sequence;  // the amplitudes, then the head
 
-    std::vector<double> rate;  // padded to a multiple of four, as `onset` and `length` are
+    Array<double> rate;  // padded to a multiple of four, as `onset` and `length` are
     Taps<Real> ar;
     int onset, length;
 
-    Sequences(const std::vector<double>& rates, const std::vector<Real>& polynomial, int ma_degree)
+    Sequences(const Array<double>& rates, const Array<Real>& polynomial, int ma_degree)
         : rate(rates), ar(polynomial.data(), int(polynomial.size()) - 1), onset(padded(ma_degree + 1)),
           length(std::max(onset, padded(ar.degree))) {
         rate.resize(padded(n_components()), 1.0);
@@ -99,20 +98,21 @@ struct Sequences {
         return y;
     }
 
-    // Replace the components from `from` on by one at the rate `slowest`, spreading them over it and
+    // Replace the slow components by one at the rate `slowest`, spreading them over it and
     // the slowest that stay by polynomial interpolation. See "Merging slow components".
-    SMA_RARE void merge_slow(int from, double slowest, const std::vector<Sequence*>& sequences) {
-        constexpr int N = MERGE_NODES;
+    SMA_RARE void merge_slow(const Components& parts, double slowest, const Array<Sequence*>& sequences) {
+        constexpr int MOST = MOST_MERGE_NODES;
+        const int from = parts.first_slow, N = parts.merge_nodes;
         const int n = n_components(), kept = padded(from + 1);
         if (from < N - 1 || kept >= n) return;
         typedef Pack<Real> P;
-        double node[N];
+        double node[MOST];
         for (int a = 0; a < N; ++a) node[a] = a < N - 1 ? rate[from - N + 1 + a] : slowest;
         vectorised([&] {
             // At four rates, the Lagrange polynomials before they are scaled to one at their own nodes.
-            P basis[N];
+            P basis[MOST];
             auto evaluate = [&](const double* at) {
-                P offset[N], product(1);
+                P offset[MOST], product(1);
                 for (int a = 0; a < N; ++a) {
                     offset[a] = P(load(at)) - P(node[a]);
                     basis[a] = product, product = product * offset[a];
@@ -120,12 +120,12 @@ struct Sequences {
                 product = P(1);
                 for (int a = N - 1; a >= 0; --a) basis[a] = basis[a] * product, product = product * offset[a];
             };
-            Real scale[N];
+            Real scale[MOST];
             for (int a = 0; a < N; ++a) {
                 if (a % 4 == 0) evaluate(node + a);
                 scale[a] = get(&basis[a], a % 4);
             }
-            std::vector<P> spread(sequences.size() * N);
+            Array<P> spread(sequences.size() * N);
             for (int i = from / 4 * 4; i < n; i += 4) {
                 evaluate(&rate[i]);
                 for (size_t s = 0; s < sequences.size(); ++s) {
@@ -148,7 +148,7 @@ struct Sequences {
 
 // y += a x
 template <class Real>
-SMA_RARE void add_scaled(std::vector<Real>& y, Real a, const std::vector<Real>& x) {
+SMA_RARE void add_scaled(Array<Real>& y, Real a, const Array<Real>& x) {
     for (size_t i = 0; i < y.size(); ++i) y[i] += a * x[i];
 }
 

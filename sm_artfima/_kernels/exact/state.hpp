@@ -27,13 +27,14 @@ class State {
     long long rows = 0, reach = 0;  // taken in, and the most that there may be, forecasts included
 
     // `difference` is a polynomial of degree n_diff, and `levels`, if given, a constant for each series.
+    // `accepted` is CAREFUL, QUICK or COARSE.
     bool start(const Structure& structure, const double* theta, const double* difference, int n_diff, int n_series,
-               const double* levels, long long most_rows, bool careful) noexcept {
+               const double* levels, long long most_rows, double accepted) noexcept {
         narrow.reset(), wide.reset();
-        rows = 0, reach = most_rows, tolerance = careful ? CAREFUL : QUICK;
+        rows = 0, reach = most_rows, tolerance = accepted;
         return guarded([&] {
             const Taps<double> taps(difference, n_diff);
-            std::vector<double> constants(n_series);
+            Array<double> constants(n_series);
             if (levels) std::copy_n(levels, n_series, constants.begin());
             return build(narrow, structure, theta, taps, constants) || build(wide, structure, theta, taps, constants);
         });
@@ -75,14 +76,14 @@ class State {
 
     template <class Real>
     bool build(std::optional<Filter<Real>>& filter, const Structure& structure, const double* theta,
-               const Taps<double>& difference, std::vector<double>& levels) {
-        const auto terms = terms_of<Real>(structure, theta, double(reach));
+               const Taps<double>& difference, Array<double>& levels) {
+        const auto terms = terms_of<Real>(structure, theta, double(reach), tolerance == COARSE ? COARSE_RULE : FINE_RULE);
         if (!terms || !(structure.noise(theta) >= 0)) return false;
         const Noise<Real> noise(structure, theta, *terms);
         const auto cov = covariance_of(*terms, &noise);
         if (!cov) return false;
         amplification = amplification_of(structure, theta, *terms, *cov, double(reach));
-        if (!suffices<Real>(amplification.start) || (tolerance == QUICK && amplification.steady > QUICK_LIMIT))
+        if (!suffices<Real>(amplification.start) || (tolerance != CAREFUL && amplification.steady > QUICK_LIMIT))
             return false;
         filter.emplace(*cov, difference, std::move(levels));
         return true;
@@ -110,7 +111,12 @@ class State {
     int sweepable(const Rows& more, long long t) const {
         constexpr int SHORTEST = 8;  // rows that repay a block's overheads
         if (!narrow || more.are_shocks || narrow->model.starting() || narrow->n_diffuse) return 0;
-        const int most = int(std::min<long long>(Block::ROWS, more.n - t));
+        int most = int(std::min<long long>(Block::ROWS, more.n - t));
+        // The sequences shrink once the AR polynomial has all its values, so a block ends there.
+        const Innovations<double>& model = narrow->model;
+        if (4 * model.schur.packing.depth != model.schur.packing.onset && !model.steady())
+            most = std::min(most, std::max(SHORTEST, int(model.border + model.ar.taps.degree - model.time)));
+        if (more.skip_ones) return most;
         const double* last_series = more.values + (narrow->n_series() - 1) * more.n + t;
         int n = 0;
         while (n < most && !std::isnan(last_series[n])) ++n;
@@ -139,5 +145,14 @@ class State {
         return !out.moments || std::isfinite(out.moments[0]);
     }
 };
+
+// Filter all the rows with a state that is not kept. The arguments are those of `start` and `advance`.
+inline bool filter_once(const Structure& structure, const double* theta, const double* difference, int n_diff,
+                        int n_series, double accepted, const Rows& rows, const Outputs& out) noexcept {
+    Arena arena;
+    State state;
+    return state.start(structure, theta, difference, n_diff, n_series, nullptr, rows.n + 1, accepted) &&
+           state.advance(rows, out);
+}
 
 }  // namespace sma

@@ -7,6 +7,7 @@
 
 #include "conditioning.hpp"
 #include "filter.hpp"
+#include "registers.hpp"
 
 namespace sma {
 
@@ -23,14 +24,18 @@ class Sweep {
         columns.clear(), columns.reserve(n_gaps + n_series);
         for (int j = 0; j < n_gaps; ++j) columns.push_back(filter.gaps.column(j));
         for (int a = 0; a < n_series; ++a) columns.push_back(filter.column(a));
+        const int skipped = rows.skip_ones ? 1 : 0;
+        if (skipped && !began) model.schur.of_ones = model.predict(filter.column(0), filter.levels[0]).error(1);
+        began = true;
 
         vectorised([&] {
             static const double zeros[Block::ROWS] = {};
-            for (int a = -n_gaps; a < n_series; ++a)
+            for (int a = skipped - n_gaps; a < n_series; ++a)
                 apply_polynomials(model, columns[n_gaps + a], a < 0 ? zeros : rows.values + a * rows.n + first,
                                   a < 0 ? 0 : filter.levels[a], n, block.column(n_gaps + a));
         });
-        whiten(model.schur, block, n);
+        whiten(model.schur, block, n, skipped);
+        if (skipped) std::copy_n(ones, n, block.column(0));
         model.time += n, model.ar.now = model.differencing.now = 0;
         for (int t = 0; t < n; ++t)
             if (!(block.variances[t] > LEAST_VARIANCE)) return false;
@@ -44,9 +49,11 @@ class Sweep {
     }
 
    private:
-    std::vector<Four*> columns;  // of the gaps, then of the series
-    std::vector<double> joint;   // their moments over the block
-    std::vector<double> scratch;
+    Array<Four*> columns;  // of the gaps, then of the series
+    Array<double> joint;   // their moments over the block
+    Array<double> scratch;
+    double ones[Block::ROWS];  // the innovations of a series of ones
+    bool began = false;
 
     // From a column's next n values to those of ar(L) w.
     SMA_INLINE void apply_polynomials(const Innovations<double>& model, Four* column, const double* values,
@@ -77,13 +84,15 @@ class Sweep {
         schur.packing.advance<N>(x, gain, schur.alpha.data());
     }
 
-    // Many columns go through the block in tiles that fit the cache, each repeating Schur's steps.
-    void whiten(Schur<double>& schur, Block& block, int n) {
-        if (schur.packing.size() == 1) return whiten_short(schur, block, n);
+    // Whiten the columns from `from` on. Many go through the block in tiles that fit the cache, each repeating
+    // Schur's steps.
+    void whiten(Schur<double>& schur, Block& block, int n, int from) {
+        if (const WhitenHeld held = held_whitener(schur.packing, int(columns.size()) - from))
+            return held(schur, &columns[from], block.column(from), block.variances, ones, n);
+        if (schur.packing.size() == 1) return whiten_short(schur, block, n, from);
         constexpr int CACHED = 640;  // packs, or 20 kB
         constexpr int FEWEST = 12;   // columns that are worth those steps
         const int total = int(columns.size()), tile = padded(std::max(FEWEST, CACHED / schur.packing.size()));
-        int from = 0;
         for (; total - from > tile + FEWEST; from += tile) {
             Schur<double> copy(schur);
             whiten_tile(copy, block, n, from, from + tile);
@@ -95,7 +104,7 @@ class Sweep {
         vectorised([&] {
             Four* const* x = columns.data();
             for (int t = 0; t < n; ++t, schur.step()) {
-                block.variances[t] = schur.variance();
+                block.variances[t] = schur.variance(), ones[t] = schur.of_ones;
                 int c = from;
                 for (; c + 4 <= to; c += 4) advance<4>(schur, x + c, block.column(c) + t);
                 if (to - c == 3) advance<3>(schur, x + c, block.column(c) + t);
@@ -106,12 +115,14 @@ class Sweep {
     }
 
     // Where a sequence is just four numbers, four columns go through the block in registers, one in each lane.
-    SMA_RARE void whiten_short(Schur<double>& schur, Block& block, int n) {
+    SMA_RARE void whiten_short(Schur<double>& schur, Block& block, int n, int from) {
         vectorised([&] {
             double weight[Block::ROWS][4];
-            for (int t = 0; t < n; ++t, schur.step())
-                block.variances[t] = schur.variance(), (schur.alpha[0] * schur.inverse).store(weight[t]);
-            for (int from = 0, last = int(columns.size()) - 1; from <= last; from += 4) {
+            for (int t = 0; t < n; ++t, schur.step()) {
+                block.variances[t] = schur.variance(), ones[t] = schur.of_ones;
+                (schur.alpha[0] * schur.inverse).store(weight[t]);
+            }
+            for (const int last = int(columns.size()) - 1; from <= last; from += 4) {
                 double* value[4];
                 Four head[4];
                 for (int c = 0; c < 4; ++c) {

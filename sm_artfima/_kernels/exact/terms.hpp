@@ -16,7 +16,7 @@ namespace sma {
 
 template <class Real>
 struct Terms {
-    std::vector<Real> ar, ma;  // each starts with one
+    Array<Real> ar, ma;  // each starts with one
     Components components;     // of v; none for white noise
     bool differenced = false;  // whether v is (1 - rL) times their sum
     double delta = 0;          // the fractional order of v
@@ -26,7 +26,8 @@ struct Terms {
 
 // The terms hold over lags up to `reach`. There are none if the parameters are out of range.
 template <class Real>
-std::optional<Terms<Real>> terms_of(const Structure& structure, const double* theta, double reach) {
+std::optional<Terms<Real>> terms_of(const Structure& structure, const double* theta, double reach,
+                                    const Quadrature& rule = FINE_RULE) {
     constexpr double LARGEST_D = 100, TINY = 1e-100;  // these keep every intermediate in a double's range
     constexpr double SHORT_SERIES = 0.05;             // a ratio of terms at which the binomial series is cheaper
     constexpr double LAST_TERM = 1e-14;               // of that series; well below the error of the components
@@ -43,7 +44,7 @@ std::optional<Terms<Real>> terms_of(const Structure& structure, const double* th
     int whole = int(std::ceil(d - 0.5));
     double delta = d - whole;
     if (r * (1 + std::fabs(d)) < SHORT_SERIES) {
-        std::vector<Real> series(1, Real(1));
+        Array<Real> series(1, Real(1));
         for (int j = 0; magnitude(series[j]) > LAST_TERM; ++j) series.push_back(series[j] * (r * (d + j) / (j + 1)));
         terms.ma = multiply(terms.ma, series);
         whole = 0, delta = 0;
@@ -53,11 +54,11 @@ std::optional<Terms<Real>> terms_of(const Structure& structure, const double* th
         std::swap(terms.border, whole);
 
     // A negative delta is delta + 1 quasi-differenced once, unless a whole factor cancels that.
-    if (delta > 0) terms.components = fractional_components(delta, 1 - delta, lambda, reach);
-    if (delta < 0) terms.components = fractional_components(1 + delta, -delta, lambda, reach);
+    if (delta > 0) terms.components = fractional_components(delta, 1 - delta, lambda, reach, rule);
+    if (delta < 0) terms.components = fractional_components(1 + delta, -delta, lambda, reach, rule);
     if (delta < 0 && whole > 0) --whole, ++delta;
     terms.delta = delta, terms.differenced = delta < 0;
-    std::vector<Real>& joined = whole > 0 ? terms.ar : terms.ma;
+    Array<Real>& joined = whole > 0 ? terms.ar : terms.ma;
     for (int j = 0; j < std::abs(whole); ++j) joined = multiply(joined, {Real(1), Real(terms.leak) - 1});
     return terms;
 }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <type_traits>
-#include <vector>
 
 #include "simd.hpp"
 
@@ -134,10 +133,10 @@ SMA_STEP void add_scaled(Pack<Real>* y, Real a, const Pack<Real>* x, int n) {
 
 // The same numbers in the other arithmetic.
 template <class To, class From>
-std::vector<To> converted(const std::vector<From>& x) {
-    std::vector<To> y;
+Array<To> converted(const From& x) {
+    Array<To> y;
     y.reserve(x.size());
-    for (const From& value : x) y.push_back(To(value));
+    for (const auto& value : x) y.push_back(To(value));
     return y;
 }
 

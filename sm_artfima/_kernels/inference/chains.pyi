@@ -1,7 +1,7 @@
 from sm_artfima._kernels.inference.surface import LogPosterior
 from sm_artfima._support.typing import Array
 
-MIXTURE_DEGREES: int
+def mixture_densities(scales: Array, means: Array, factors: Array, points: Array) -> Array: ...
 
 class Chain:
     surface: LogPosterior

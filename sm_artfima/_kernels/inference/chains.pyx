@@ -13,16 +13,47 @@ from libcpp.vector cimport vector
 from sm_artfima._kernels.base cimport cholesky
 from sm_artfima._kernels.inference.surface cimport LogPosterior
 
+
+cdef extern from "mixture.hpp" namespace "sma" nogil:
+    double mixture_density(
+        const double* terms, int n_packs, const double* x, int n, int degrees, double* shares
+    )
+
+
 cdef enum:
     DEGREES = 8  # of freedom, of each component of a mixture proposal
-
-MIXTURE_DEGREES = DEGREES
 
 cdef double TARGET_ACCEPTANCE = 0.234
 
 
 cdef inline double uniform(double normal) noexcept nogil:
     return 0.5 * erfc(normal * M_SQRT1_2)
+
+
+cdef side_by_side(scales, means, factors):
+    """The scales, means and inverse Cholesky factors of components, a row for every four."""
+    rows, columns = np.tril_indices(np.shape(means)[1])
+    inverses = np.linalg.inv(factors)[:, rows, columns]
+    terms = np.zeros((4 * ((len(scales) + 3) // 4), 1 + np.shape(means)[1] + len(rows)))
+    terms[: len(scales)] = np.column_stack([scales, means, inverses])
+    packs = terms.reshape(-1, 4, terms.shape[1]).transpose(0, 2, 1)
+    return np.ascontiguousarray(packs).reshape(len(packs), -1)
+
+
+def mixture_densities(scales, means, factors, const double[:, ::1] points):
+    """The density at each point of a mixture of t distributions, each with its peak at ``scales``."""
+    cdef const double[:, ::1] terms = side_by_side(scales, means, factors)
+    if points.shape[1] != np.shape(means)[1]:
+        raise ValueError("The points and the means differ in their coordinates.")
+    result = np.empty(points.shape[0])
+    cdef double[::1] out = result, shares = np.empty(4 * terms.shape[0])
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(points.shape[0]):
+            out[i] = mixture_density(
+                &terms[0, 0], terms.shape[0], &points[i, 0], points.shape[1], DEGREES, &shares[0]
+            )
+    return result
 
 
 cdef class Chain:
@@ -102,7 +133,8 @@ cdef class MixtureChain(Chain):
     cdef public long long jumps, jumps_accepted
     cdef const double[::1] cumulative, scale
     cdef const double[:, ::1] means
-    cdef const double[:, :, ::1] factors, inverses
+    cdef const double[:, :, ::1] factors
+    cdef const double[:, ::1] terms
     cdef double jump_share, density
     cdef vector[double] shares, trial_shares
 
@@ -114,31 +146,16 @@ cdef class MixtureChain(Chain):
         log_scale = np.log(weights) - np.log(np.diagonal(factors, 0, 1, 2)).sum(axis=1)
         self.scale, self.cumulative = np.exp(log_scale - log_scale.max()), np.cumsum(weights)
         self.means, self.factors = np.ascontiguousarray(means), np.ascontiguousarray(factors)
-        self.inverses = np.ascontiguousarray(np.linalg.inv(factors))
+        self.terms = side_by_side(self.scale, means, factors)
         self.jump_share = jump_share
-        self.shares.resize(len(weights))
-        self.trial_shares.resize(len(weights))
+        self.shares.resize(4 * self.terms.shape[0])
+        self.trial_shares.resize(4 * self.terms.shape[0])
         self.density = self.mixture(self.x.data(), self.shares.data())
         self.proposed = self.accepted = self.jumps = self.jumps_accepted = 0
 
     cdef double mixture(self, const double* x, double* shares) noexcept nogil:
         """The density at x, up to a constant, and each component's part of it."""
-        cdef int i, j, k
-        cdef double total = 0, distance, z, base, value
-        for k in range(self.means.shape[0]):
-            distance = 0
-            for i in range(self.n):
-                z = 0
-                for j in range(i + 1):
-                    z += self.inverses[k, i, j] * (x[j] - self.means[k, j])
-                distance += z * z
-            base = 1 / (1 + distance / <double> DEGREES)
-            value = self.scale[k] * (sqrt(base) if self.n % 2 else 1)
-            for i in range((self.n + DEGREES) // 2):
-                value *= base
-            shares[k] = value + 1e-300
-            total += shares[k]
-        return total
+        return mixture_density(&self.terms[0, 0], self.terms.shape[0], x, self.n, DEGREES, shares)
 
     cdef void iterate(self, const double* normals) noexcept nogil:
         cdef const double* extra = normals + self.n

@@ -12,4 +12,5 @@ def climb(
     maxiter: int,
     inverse: Array | None = ...,
     poll: Callable[[], None] | None = ...,
+    best: float | None = ...,
 ) -> tuple[Array, float, bool]: ...

@@ -14,6 +14,8 @@ from libcpp.vector cimport vector
 from sm_artfima._kernels.inference.surface cimport Surface
 
 cdef double LONGEST_STEP = 2.0
+# A search gives up a climb whose steps gain less than this share of its distance below the best.
+cdef double SHARE = 0.01, FAR_BELOW = 10.0
 
 
 cdef class Ascent:
@@ -129,24 +131,42 @@ cdef class Ascent:
 
 
 def climb(
-    Surface surface, start, low, high, double tolerance, int maxiter, inverse=None, poll=None
+    Surface surface,
+    const double[::1] start,
+    const double[::1] low,
+    const double[::1] high,
+    double tolerance,
+    int maxiter,
+    inverse=None,
+    poll=None,
+    best=None,
 ):
     """Climb from ``start`` until steps gain less than ``tolerance``.
 
     ``inverse`` is a guess at the inverse curvature. ``poll`` is called now and then, and may raise.
     Returns the point, its height, and whether the climb ended before ``maxiter`` steps.
+
+    ``best`` makes it one of the many climbs of a search, and is the greatest height found so far.
+    The climb then stops sooner, the more so the further it is below that.
     """
     cdef Ascent c = Ascent()
-    cdef int n = surface.dim, iteration, stalled = 0
-    cdef double gain, at_restart = -INFINITY
-    cdef bint fresh = inverse is None, done = n == 0
+    cdef int i, n = surface.dim, iteration, stalled = 0
+    cdef double gain, enough = tolerance, at_restart = -INFINITY
+    cdef bint fresh = inverse is None, done = n == 0, exploring = best is not None
+    cdef double top = best if exploring else 0
     cdef clock_t polled = clock()
-    if not len(start) == len(low) == len(high) == n:
+    if not start.shape[0] == low.shape[0] == high.shape[0] == n:
         raise ValueError(f"A point has {n} coordinates.")
-    c.surface, c.n, c.low, c.high, c.central = surface, n, low, high, tolerance < 1e-5
-    c.x = c.trial = c.slope = c.direction = c.image = np.clip(start, low, high)
+    c.surface, c.n, c.central = surface, n, tolerance < 1e-5
+    for i in range(n):
+        c.low.push_back(low[i])
+        c.high.push_back(high[i])
+        c.x.push_back(min(max(start[i], low[i]), high[i]))
+    c.trial = c.slope = c.direction = c.image = c.x
     c.curvature.assign(n, surface.count)
-    c.inverse = np.zeros(n * n) if fresh else np.ravel(inverse)
+    c.inverse.resize(n * n)
+    if not fresh:
+        c.inverse = np.ravel(inverse)
     with nogil:
         c.height = surface.value(c.x.data())
         if c.height > -INFINITY and not fresh:
@@ -156,18 +176,23 @@ def climb(
                 at_restart = c.height
                 c.restart()
             gain = c.step(tolerance)
-            if clock() - polled > CLOCKS_PER_SEC // 20:
+            if iteration % 4 == 3 and clock() - polled > CLOCKS_PER_SEC // 20:
                 polled = clock()
                 with gil:
                     PyErr_CheckSignals()
                     surface.raise_pending()
                     if poll is not None:
                         poll()
-            stalled = stalled + 1 if gain < tolerance else 0
+            if exploring:
+                enough = max(tolerance, SHARE * min(top - c.height, FAR_BELOW))
+            stalled = stalled + 1 if gain < enough else 0
+            if exploring and stalled == 2:
+                done = True
+                break
             fresh = gain == 0 or stalled == 3
             if fresh:  # confirm with a fresh curvature, which the updates may have spoilt
                 stalled = 0
-                if c.height - at_restart < 10 * tolerance:
+                if c.height - at_restart < 10 * enough:
                     done = True
                     break
     surface.raise_pending()

@@ -6,7 +6,7 @@ from sm_artfima._kernels.base cimport Lags
 cdef class Chart:
     cdef readonly Lags lags
     cdef readonly int dim
-    cdef vector[double] fixed
+    cdef vector[double] fixed, centre, radius
     cdef vector[int] position, kind
     cdef double d_floor
     cdef int of_d, of_lambda

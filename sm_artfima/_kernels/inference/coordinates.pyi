@@ -17,7 +17,15 @@ class Chart:
     lags: Lags
     dim: int
     def __init__(
-        self, lags: Lags, fixed: Array, position: ArrayLike, kind: ArrayLike, d_floor: float
+        self,
+        lags: Lags,
+        fixed: Array,
+        position: ArrayLike,
+        kind: ArrayLike,
+        centre: Array,
+        radius: Array,
+        d_floor: float,
     ) -> None: ...
     def prior_scale(self, points: Array) -> Array: ...
+    def points(self, thetas: Array) -> Array: ...
     def thetas(self, points: Array) -> Array: ...

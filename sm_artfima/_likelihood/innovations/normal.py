@@ -21,6 +21,7 @@ from sm_artfima._support.workers import SERIAL, Workers
 
 # On a long sample, more than a few series cost well over what their residual alone does.
 FEW_SERIES, MANY_SERIES, LONG = 3, 16, 1000
+SMALL = 2000  # values, whose evaluation costs less than remembering it or handing it to a thread
 REMEMBERED = 2_000_000  # numbers
 
 
@@ -98,6 +99,11 @@ class Gram(Objective):
         """Return the objective, accurate enough to search or sample."""
         return self.through(self.likelihood.quick_kernel())
 
+    def coarse(self) -> Gram | None:
+        """Return the objective by a coarser quadrature, if it has one that is much cheaper."""
+        kernel = self.likelihood.coarse_kernel()
+        return None if kernel is None else self.through(kernel)
+
     def stand_in(self, theta: Array | None) -> Gram | None:
         """Return a much cheaper approximation, at its best near ``theta``, if one is worthwhile."""
         kernel = self.likelihood.stand_in(theta, self.workers)
@@ -118,6 +124,8 @@ class Gram(Objective):
 
     def moments(self, thetas: Array) -> Array:
         """Return the moments at each row."""
+        if self.regression.series.size <= SMALL:
+            return self.kernel.copy().moments(np.ascontiguousarray(thetas))
         known = {} if self._known is None else self._known
         if len(known) * self.kernel.n_moments > REMEMBERED:
             known.clear()

@@ -1,0 +1,91 @@
+"""Local climbs of a likelihood, and telling its maxima apart."""
+
+import copy
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sm_artfima._estimation.restriction import Restriction
+from sm_artfima._kernels.inference.climb import climb
+from sm_artfima._kernels.inference.surface import Surface
+from sm_artfima._support.typing import Array
+
+ROUGH, FINE = 1e-3, 1e-7  # the gains in log-likelihood at which climbs stop
+MAX_MODES = 8
+_SAME = 0.005  # in log-likelihood
+_BETWEEN = np.array([0.1, 0.3, 0.6])[:, None]
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A local maximum, in unconstrained coordinates."""
+
+    point: Array
+    height: float
+    converged: bool = True
+
+
+class Climber:
+    """Climbs one surface within the search's box."""
+
+    def __init__(self, restriction: Restriction, surface: Surface, maxiter: int) -> None:
+        self.surface, self.maxiter, self.workers = surface, maxiter, restriction.workers
+        self.low, self.high = restriction.low.copy(), restriction.high.copy()
+        # The climbs of a small ARMA model take less time than it does to start a thread.
+        size = restriction.regression.series.size * surface.dim
+        self._is_light = restriction.spec.family == "ARMA" and size < 1000
+
+    def __call__(
+        self,
+        start: Array,
+        tolerance: float = ROUGH,
+        inverse: Array | None = None,
+        best: float | None = None,
+    ) -> Mode:
+        """Climb from ``start``. Given the ``best`` height so far, give up sooner below it."""
+        limits = self.low, self.high, tolerance, self.maxiter
+        return Mode(*climb(self.surface.copy(), start, *limits, inverse, self.workers.poll, best))
+
+    def each(
+        self, points: Iterable[Array], tolerance: float = ROUGH, best: float | None = None
+    ) -> list[Mode]:
+        """Climb from each point."""
+        if self._is_light:
+            return [self(point, tolerance, None, best) for point in points]
+        return self.workers.map(lambda point: self(point, tolerance, None, best), points)
+
+    def adding(self, points: Iterable[Array], found: list[Mode]) -> list[Mode]:
+        """Return the maxima ``found`` so far, and the ends of rough climbs from more points."""
+        return found + self.each(points, ROUGH, max(mode.height for mode in found))
+
+    def holding(self, held: np.ndarray, point: Array) -> "Climber":
+        """Return a climber that keeps some coordinates as they are in ``point``."""
+        new = copy.copy(self)
+        new.low, new.high = np.where(held, point, self.low), np.where(held, point, self.high)
+        return new
+
+
+def distinct(surface: Surface, found: list[Mode], most: int = MAX_MODES) -> list[Mode]:
+    """Keep the highest of the maxima that no valley separates, highest first."""
+    kept = [highest(found)]
+    for mode in sorted(found, key=lambda mode: -mode.height)[1:]:
+        if len(kept) == most or mode.height == -np.inf:
+            break
+        if kept[-1].height - mode.height < _SAME:
+            continue
+        paths = (mode.point + _BETWEEN * (other.point - mode.point) for other in kept[::-1])
+        if all(surface.values(path).min() < mode.height - _SAME for path in paths):
+            kept.append(mode)
+    return kept
+
+
+def highest(found: list[Mode]) -> Mode:
+    """Return the highest of some maxima, or say that none could be evaluated."""
+    best = max(found, key=lambda mode: mode.height)
+    if best.height == -np.inf:
+        raise ValueError(
+            "The likelihood cannot be evaluated at any starting point. Check the fixed parameters "
+            "and the starting values, and that no regressor is zero wherever there is a response."
+        )
+    return best

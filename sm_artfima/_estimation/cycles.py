@@ -1,0 +1,53 @@
+"""Narrow peaks and troughs in the spectrum of residuals, at which the likelihood has maxima.
+
+A complex AR root and an MA root at the same frequency nearly cancel everywhere else. The pair can
+then fit any one peak or trough of the periodogram, and each such fit is a local maximum that no
+climb finds from afar. The gain of every pair follows from the residuals' autocorrelations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from sm_artfima._support.typing import Array
+
+MOST_LAGS = 2048
+
+
+class Cycle(NamedTuple):
+    """A frequency, the moduli of an inverse AR and MA root there, and the log-likelihood gained."""
+
+    frequency: float
+    ar_modulus: float
+    ma_modulus: float
+    gain: float
+
+
+def find_cycles(residuals: Array, period: int = 1) -> list[Cycle]:
+    """Return the pairs of roots, in the lag ``period``, that would gain most, best first.
+
+    With z the lag operator turned by the frequency, a pair multiplies the residuals by
+    1 + (b - a) z / (1 - b z), for the moduli a and b. Their variance is then quadratic in a.
+    """
+    n, size = len(residuals), fft.next_fast_len(2 * len(residuals), real=True)
+    acf = fft.irfft(np.abs(fft.rfft(residuals, size)) ** 2, size)[:n:period][:MOST_LAGS]
+    if (lags := len(acf)) < 3 or not acf[0] > 0:
+        return []
+    b = 1 - 0.25 * 3.0 ** -np.arange(max(1, int(np.log(lags) / np.log(3))))[:, None]
+    grid = fft.next_fast_len(4 * lags, real=True)
+    weighted = b ** np.arange(lags) * np.r_[0.0, acf[1:] / acf[0]]
+    covariance = fft.rfft(weighted, grid).real[:, 1:-1] / b  # of the residuals with z / (1 - b z)
+    variance = np.maximum(1 + 2 * b * covariance, 1e-3) / (1 - b**2)
+    a = np.clip(b + covariance / variance, 0.3, 1 - 1 / lags)
+    # The conjugate pair doubles the gain, and the log determinant takes some back.
+    gains = -n * (b - a) * ((b - a) * variance + 2 * covariance)
+    gains -= period * np.log((1 - a * b) ** 2 / ((1 - a**2) * (1 - b**2)))
+
+    rows, best = gains.argmax(axis=0), gains.max(axis=0)
+    padded = np.r_[-np.inf, best, -np.inf]
+    tops = np.flatnonzero((best > padded[:-2]) & (best >= padded[2:]))
+    return [
+        Cycle(2 * np.pi * (j + 1) / grid, a[rows[j], j], b[rows[j], 0], best[j])
+        for j in tops[np.argsort(-best[tops])][:64]
+    ]
