@@ -6,7 +6,7 @@ from unittest import mock
 import pandas as pd
 from baselines import FORMULA, Row, Units, best_time, simulated
 
-from sm_artfima import ARFIMA, ARTFIMA
+from sm_artfima import ARFIMA, ARTFIMA, ARTFIMAProcess
 from sm_artfima._estimation.bayes import routing, sampling
 
 STAND_INS, ROUTES = routing.stand_ins, routing.Router.routes
@@ -15,12 +15,14 @@ STAND_INS, ROUTES = routing.stand_ins, routing.Router.routes
 def models(data: pd.DataFrame) -> dict[str, Callable[[], ARTFIMA]]:
     """Return, for each route in turn, a model that takes it."""
     seasonal = {"order": (2, 1), "seasonal_order": (0, 0, 1, 48)}
+    short = ARTFIMAProcess(d=0.4, lam=0.008).generate_sample(663, rng=0)
     part, long = data.iloc[:10_000], simulated(526_071)
     return {
         "ARTFIMA(2,1)(0,0,1)₄₈": lambda: ARTFIMA.from_formula(FORMULA, data, **seasonal),
         "ARTFIMA(2,0), 526,070 rows": lambda: ARTFIMA.from_formula(FORMULA, long, order=(2, 0)),
         "ARFIMA(2,0)": lambda: ARFIMA.from_formula(FORMULA, data, order=(2, 0)),
         "ARTFIMA(2,2), 10,000 rows": lambda: ARTFIMA.from_formula(FORMULA, part, order=(2, 2)),
+        "ARTFIMA(1,0), 663 rows": lambda: ARTFIMA(short, order=(1, 0)),
     }
 
 

@@ -24,6 +24,7 @@ from joblib import cpu_count
 from options import laws, noise
 from raw import raw_demand, wrong_models
 from routes import routes
+from short import classics, gaps, short_series
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, FitWarning, backtest, select_order
@@ -98,10 +99,10 @@ def fits(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     )
     yield "`fit()` with 60 regressors", f"{seconds:.2g} s", "a few seconds", seconds < 5
 
-    gaps = data.assign(demand=data.demand.mask(np.random.default_rng(0).random(len(data)) < 0.01))
-    seconds = best_time(lambda: model(gaps).fit(), 3)
+    holed = data.assign(demand=data.demand.mask(np.random.default_rng(0).random(len(data)) < 0.01))
+    seconds = best_time(lambda: model(holed).fit(), 3)
     yield cheaper("`fit()` with 1% missing", seconds, units.numpy(), 600)
-    seconds = best_time(lambda: sample(model(gaps)), 1)
+    seconds = best_time(lambda: sample(model(holed)), 1)
     yield "`fit_mcmc()` with 1% missing", f"{seconds:.2g} s", "a few seconds", seconds < 10
 
 
@@ -168,6 +169,9 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
     for section in (
         kernels,
         fits,
+        short_series,
+        classics,
+        gaps,
         raw_demand,
         wrong_models,
         laws,
