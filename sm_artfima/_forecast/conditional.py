@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sm_artfima._forecast import interpolation
 from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.filters import Bank, Filters
+from sm_artfima._forecast.interpolation import Interpolator
+from sm_artfima._forecast.mixtures import average
 from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Past
 from sm_artfima._forecast.responses import Response, respond
@@ -67,6 +68,11 @@ class Forecaster:
         betas = np.pad(values.beta, [(0, 0), (0, len(self.layout.law.variance))])
         return Bank(self.layout.spec, values.theta, betas[:, None], volatility=self.volatility)
 
+    @cached_property
+    def interpolator(self) -> Interpolator:
+        """What spares most draws their own filter, if the sample is long."""
+        return Interpolator(self.bank, np.sqrt(self.volatility.sigma2)[:, None])
+
     def one_step(self, filters: Filters, y: Array, x: Array) -> OneStep:
         """Predict each of the rows that follow those of ``filters``, under the only draw."""
         mean, errors, unit = filters.one_step(y, x)
@@ -78,9 +84,16 @@ class Forecaster:
         return OneStep(mean, own * unit, density, volatility)
 
     def forecast(
-        self, past: Past, x_future: Array, rng: np.random.Generator | None = None
+        self,
+        past: Past,
+        x_future: Array,
+        rng: np.random.Generator | None = None,
+        weights: Array | None = None,
     ) -> tuple[Normals | Tabulated, Array]:
-        """Return the predictive distribution and, with ``rng``, one path under each draw."""
+        """Return the predictive distribution and, with ``rng``, one path under each draw.
+
+        In the distribution the draws count equally, unless they have ``weights``.
+        """
         n_diff, n, horizon = self.layout.spec.n_diff, len(self.draws), len(x_future)
         if past.extent.seen < n_diff:
             raise ValueError(
@@ -92,32 +105,40 @@ class Forecaster:
             deviates = law.deviates(rng, self.volatility.nu, (n, 1, horizon))
         if self.layout.law.is_steady:
             means, variances, paths = self._steady(past, x_future, deviates)
-            ahead: Normals | Tabulated = Normals(means, variances, self.units)
+            ahead: Normals | Tabulated = Normals(means, variances, self.units, weights)
         else:
-            ahead, (means, variances, deviations) = self.by_responses(past, x_future, deviates)
+            ahead, found = self.by_responses(past, x_future, deviates, weights=weights)
+            means, variances, deviations = found
             paths = means[:, None] + deviations
         noise = np.sort(variances[:, 0])[n // 2] ** 0.5
-        if check_support(past.extent, means.mean(axis=0), noise, self.units.to_original):
+        mean = average(means, weights)
+        is_supported = check_support(past.extent, mean, noise, self.units.to_original)
+        if is_supported and not self.units.is_linear:
             check_back_transform(ahead, past.extent.mapped(self.units.to_original))
         return ahead, self.units.to_original(paths.reshape(-1, horizon))
 
     def _steady(self, past: Past, x: Array, deviates: Array) -> tuple[Array, Array, Array]:
         """Return the means, variances and paths, in time linear in the horizon."""
-        sigma = np.sqrt(self.volatility.sigma2)[:, None]
+        sigma = self.interpolator.sigma
         shocks = np.zeros((len(sigma), 1 + deviates.shape[1], len(x)))
         shocks[:, 1:] = sigma[..., None] * deviates
-        paths, variances = interpolation.ahead(self.bank, past, x, shocks, sigma)
+        paths, variances = self.interpolator.ahead(past, x, shocks)
         # An infinite variance is that of a slot of a differenced season that was never observed.
         paths = np.where(np.isinf(variances)[:, None], np.nan, paths)
         return paths[:, 0].copy(), self.volatility.sigma2[:, None] * variances, paths[:, 1:]
 
     def by_responses(
-        self, past: Past, x: Array, deviates: Array, total: bool = False
+        self,
+        past: Past,
+        x: Array,
+        deviates: Array,
+        total: bool = False,
+        weights: Array | None = None,
     ) -> tuple[Normals | Tabulated, Response]:
         """Return the distribution of the steps or totals, and the response to ``deviates``."""
         if self.layout.law.is_normal:
             found = respond(self.bank, past, x, deviates, total)
-            return Normals(found.means, found.variances, self.units), found
+            return Normals(found.means, found.variances, self.units, weights), found
         nu, count = self.volatility.nu, deviates.shape[1]
         found = respond(
             self.bank, past, x, np.hstack([deviates, fixed_deviates(nu, len(x))]), total
@@ -125,7 +146,7 @@ class Forecaster:
         own, fixed = (
             found._replace(deviations=each) for each in np.split(found.deviations, [count], 1)
         )
-        return Tabulated.of(fixed, nu, self.units), own
+        return Tabulated.of(fixed, nu, self.units, weights), own
 
     def simulate(
         self, y: Array, x: Array, x_future: Array, count: int, rng: np.random.Generator

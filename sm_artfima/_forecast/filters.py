@@ -57,6 +57,11 @@ class Bank:
         """For each filter, how many of the latest observations bear on a forecast."""
         return self._memory(False)
 
+    @cached_property
+    def longest_memory(self) -> int:
+        """The greatest `memory` of any filter."""
+        return int(self.memory.max())
+
     def _memory(self, has_gaps: bool) -> np.ndarray:
         spec = self.spec
         # The AR terms remember only a few values, unless those are missing.
@@ -67,6 +72,10 @@ class Bank:
         rows = lags + 20 + times / np.maximum(rates, 1e-12)
         rows += FORGOTTEN * self.garch.decay_times.clip(max=1e12) if self.garch else 0
         return rows.astype(np.int64)
+
+    def forgets(self, y: Array) -> np.ndarray:
+        """Mark the filters whose forecasts would be the same if more rows came before these."""
+        return self.first_rows(y) > np.isfinite(y).argmax() if len(y) else np.zeros(len(self), bool)
 
     def first_rows(self, y: Array) -> np.ndarray:
         """Return, for each filter, the earliest row that still bears on a forecast."""

@@ -7,6 +7,8 @@ exactly. Each degree adds the draws at which the degree before is least determin
 points), so what it changes at those draws is the error of that degree against the exact filter.
 A result is accepted once a degree changes no draw's mean, standard deviation or path by more than
 `TOLERANCE`. Stray draws, and any mode that does not get there, are filtered draw by draw.
+
+The nodes and the polynomials depend on the draws alone, so they are found once for all origins.
 """
 
 from __future__ import annotations
@@ -14,7 +16,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -30,26 +34,46 @@ _FEWEST_DRAWS = 20
 _MODES = 3
 _RADIUS = 5.0  # of a mode, in its own standard deviations
 _DEGREES = range(1, 7)
-_BEST_GAIN = 50  # in accuracy, that one more degree can be expected to bring
+BEST_GAIN = 50  # in accuracy, that one more degree can be expected to bring
 
 
-def ahead(bank: Bank, past: Past, x: Array, shocks: Array, sigma: Array) -> tuple[Array, Array]:
-    """Return ``past.ahead(bank, x, shocks)``, for draws whose innovations have these ``sigma``.
+@dataclass(frozen=True, eq=False)
+class Interpolator:
+    """A bank of draws, with the standard deviations of their innovations as a column."""
 
-    Each draw has a row of zero shocks, and perhaps one more.
-    """
-    if len(bank) < _FEWEST_DRAWS or min(past.extent.rows, bank.memory.max()) < FEWEST_ROWS:
-        return past.ahead(bank, x, shocks)
-    paths, variances = np.empty(shocks.shape), np.empty((len(bank), len(x)))
-    left = np.ones(len(bank), dtype=bool)
-    with serial_blas():
-        for own, points in _modes(bank):
-            found = _Mode(bank[own], points, sigma[own]).ahead(past, x, shocks[own])
-            if found is not None:
-                paths[own], variances[own], left[own] = *found, False
-    if left.any():
-        paths[left], variances[left] = past.ahead(bank[left], x, shocks[left])
-    return paths, variances
+    bank: Bank
+    sigma: Array
+
+    def modes(self, rows: int) -> list[Mode]:
+        """Return the groups of draws that are worth interpolating, given a sample's length."""
+        bank = self.bank
+        if len(bank) < _FEWEST_DRAWS or min(rows, bank.longest_memory) < FEWEST_ROWS:
+            return []
+        return self._all_modes
+
+    @cached_property
+    def _all_modes(self) -> list[Mode]:
+        with serial_blas():
+            return [Mode(own, self.bank[own], at, self.sigma[own]) for own, at in _modes(self.bank)]
+
+    def ahead(self, past: Past, x: Array, shocks: Array) -> tuple[Array, Array]:
+        """Return ``past.ahead(bank, x, shocks)``.
+
+        Each draw has a row of zero shocks, and perhaps one more.
+        """
+        bank = self.bank
+        if not (modes := self.modes(past.extent.rows)):
+            return past.ahead(bank, x, shocks)
+        paths, variances = np.empty(shocks.shape), np.empty((len(bank), len(x)))
+        left = np.ones(len(bank), dtype=bool)
+        with serial_blas():
+            for mode in modes:
+                own = mode.draws
+                if (found := mode.ahead(past, x, shocks[own])) is not None:
+                    paths[own], variances[own], left[own] = *found, False
+        if left.any():
+            paths[left], variances[left] = past.ahead(bank[left], x, shocks[left])
+        return paths, variances
 
 
 def _modes(bank: Bank) -> Iterator[tuple[np.ndarray, Array]]:
@@ -74,70 +98,41 @@ def _modes(bank: Bank) -> Iterator[tuple[np.ndarray, Array]]:
         left = np.delete(left, near)
 
 
-def _terms(points: Array, exact: Callable[[np.ndarray], Array]) -> Iterator[tuple[Array, Array]]:
-    """Yield each degree's polynomials at the points, and their coefficients.
+class _Degree(NamedTuple):
+    """The polynomials that one degree adds, each one at its own node and zero at earlier nodes.
 
-    ``exact`` gives the values at the points that are chosen as nodes. A polynomial is one at its
-    own node and zero at the earlier ones.
+    Attributes
+    ----------
+    basis : ndarray
+        Their values, with a row for each draw.
+    nodes, bank
+        The draws that are their nodes, and the filters to run there.
+    earlier : ndarray
+        The values of the lower degrees' polynomials at those nodes.
+    inverse : ndarray
+        The inverse of ``basis[nodes]``.
     """
-    nodes, basis = np.array([(points**2).sum(axis=1).argmin()]), np.ones((len(points), 1))
-    known = exact(nodes)
-    yield basis, known
-    for degree in _DEGREES:
-        powers = itertools.combinations_with_replacement(points.T, degree)
-        fresh = np.column_stack([math.prod(each) for each in powers])
-        fresh -= basis @ _solved(basis[nodes], fresh[nodes])
-        fresh[nodes] = 0
-        fresh = linalg.lu(fresh, permute_l=True)[0]
-        chosen = (fresh == 1).argmax(axis=0)
-        term = _solved(fresh[chosen], exact(chosen) - np.tensordot(basis[chosen], known, 1))
-        yield fresh, term
-        nodes, basis, known = np.r_[nodes, chosen], np.c_[basis, fresh], np.r_[known, term]
+
+    basis: Array
+    nodes: np.ndarray
+    bank: Bank
+    earlier: Array
+    inverse: Array
 
 
-def _solved(lower: Array, values: Array) -> Array:
-    flat = values.reshape(len(values), -1)
-    flat = linalg.solve_triangular(lower, flat, lower=True, unit_diagonal=True, check_finite=False)
-    return flat.reshape(values.shape)
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """Some ``draws`` of a posterior that lie close together, at ``points``, with their own bank."""
 
-
-@dataclass(frozen=True)
-class _Mode:
-    """Draws that lie close together, at ``points``."""
-
+    draws: np.ndarray
     bank: Bank
     points: Array
     sigma: Array
+    _degrees: dict[int, _Degree] = field(default_factory=dict)
 
-    def ahead(self, past: Past, x: Array, shocks: Array) -> tuple[Array, Array] | None:
-        """Return the paths and variances, or None if they would cost too much to get right."""
-        series, mixing = self._series()
-        steps, count, sampled = len(x), mixing.shape[1], shocks.shape[1] > 1
-        if (highest := self._highest_degree(past, count, steps * sampled)) < 3:
-            return None
-        paths, variances = np.zeros(shocks.shape), np.zeros((len(shocks), steps))
-        terms = _terms(self.points, lambda nodes: self._exact(series[nodes], past, x, sampled))
-        for degree, (basis, term) in enumerate(terms):
-            if not np.isfinite(term).all():
-                break
-            spread, means, factors = term[:, 0], term[:, 1 : count + 1], term[:, count + 1 :]
-            mean = np.einsum("is,ish->ih", mixing, np.tensordot(basis, means, 1))
-            change, spread = np.repeat(mean[:, None], 1 + sampled, axis=1), basis @ spread
-            for weights, factor in zip(basis.T, factors, strict=True) if sampled else ():
-                change[:, 1] += weights[:, None] * (shocks[:, 1] @ factor)
-            paths, variances = paths + change, variances + spread
-            if not (variances > 0).all():
-                break
-            sd = self.sigma * np.sqrt(variances)
-            error = max(np.abs(change / sd[:, None]).max(), np.abs(spread / variances).max() / 2)
-            if not self.points.size or (degree > 1 and error <= TOLERANCE):
-                return paths, variances
-            if degree and error > TOLERANCE * _BEST_GAIN ** (highest - degree):
-                break
-        return None
-
-    def _series(self) -> tuple[Bank, Array]:
-        """Return a bank whose series are the same under every draw, and each draw's mix of them.
+    @cached_property
+    def series(self) -> tuple[Bank, Array]:
+        """A bank whose series are the same under every draw, and each draw's mix of them.
 
         They are the errors at a central beta, and then each regressor whose coefficient varies.
         """
@@ -149,21 +144,97 @@ class _Mode:
         each = np.broadcast_to(shared, (len(betas), *shared.shape))
         return Bank(self.bank.spec, self.bank.thetas, each, (1.0, *[0.0] * varies.sum())), mixing
 
-    def _highest_degree(self, past: Past, n_series: int, steps: int) -> int:
-        """Return the degree that costs at most a third as much as a filter for each draw."""
+    def terms(self, exact: Callable[[Bank], Array]) -> Iterator[tuple[Array, Array]]:
+        """Yield each degree's polynomials at the draws, and their coefficients.
+
+        ``exact`` gives the values to interpolate, with a row for each filter of a part of `series`.
+        """
+        known: list[Array] = []
+        for degree in range(_DEGREES.stop if self.points.size else 1):
+            own = self._degree(degree)
+            values = exact(own.bank)
+            flat = values.reshape(len(values), -1)
+            known.append(own.inverse @ (flat - own.earlier @ np.vstack(known)) if known else flat)
+            yield own.basis, known[-1].reshape(values.shape)
+
+    def _degree(self, degree: int) -> _Degree:
+        if degree not in self._degrees:
+            self._degrees[degree] = self._new_degree(degree)
+        return self._degrees[degree]
+
+    def _new_degree(self, degree: int) -> _Degree:
+        points, series = self.points, self.series[0]
+        if not degree:
+            middle, ones = np.array([(points**2).sum(axis=1).argmin()]), np.ones((len(points), 1))
+            return _Degree(ones, middle, series[middle], np.empty((1, 0)), np.eye(1))
+        lower = [self._degree(each) for each in range(degree)]
+        basis = np.hstack([each.basis for each in lower])
+        nodes = np.concatenate([each.nodes for each in lower])
+        powers = itertools.combinations_with_replacement(points.T, degree)
+        fresh = np.column_stack([math.prod(each) for each in powers])
+        fresh -= basis @ _solved(basis[nodes], fresh[nodes])
+        fresh[nodes] = 0
+        fresh = linalg.lu(fresh, permute_l=True)[0]
+        chosen = (fresh == 1).argmax(axis=0)
+        inverse = _solved(fresh[chosen], np.eye(len(chosen)))
+        return _Degree(fresh, chosen, series[chosen], basis[chosen], inverse)
+
+    def highest_degree(self, rows: int, steps: int = 0) -> int:
+        """Return the degree that costs at most a third as much as a filter for each draw.
+
+        The sample has so many ``rows``, and any paths so many ``steps``.
+        """
         draws, size = self.points.shape
-        rows = np.minimum(self.bank.memory, past.extent.rows).mean()
+        used, n_series = np.minimum(self.bank.memory, rows).mean(), self.series[1].shape[1]
         # In rows of one series: a further series shares most of the work, and paths need a factor.
-        node = rows * (0.7 + 0.3 * n_series) + steps**2 * (3 + draws / 300)
-        most = draws * rows / node / 3
+        node = used * (0.7 + 0.3 * n_series) + steps**2 * (3 + draws / 300)
+        most = draws * used / node / 3
         return max((k for k in _DEGREES if math.comb(size + k, k) <= most), default=0)
+
+    def ahead(self, past: Past, x: Array, shocks: Array) -> tuple[Array, Array] | None:
+        """Return the paths and variances, or None if they would cost too much to get right."""
+        mixing, steps, sampled = self.series[1], len(x), shocks.shape[1] > 1
+        if (highest := self.highest_degree(past.extent.rows, steps if sampled else 0)) < 3:
+            return None
+        paths, variances = np.zeros(shocks.shape), np.zeros((len(shocks), steps))
+        count, terms = mixing.shape[1], self.terms(lambda at: self._exact(at, past, x, sampled))
+        for degree, (basis, term) in enumerate(terms):
+            if not np.isfinite(term).all():
+                break
+            spread, means, factors = term[:, 0], term[:, 1 : count + 1], term[:, count + 1 :]
+            change = mixing[:, None] @ np.tensordot(basis, means, 1)
+            if sampled:
+                change = np.repeat(change, 2, axis=1)
+                for weights, factor in zip(basis.T, factors, strict=True):
+                    change[:, 1] += weights[:, None] * (shocks[:, 1] @ factor)
+            spread = basis @ spread
+            paths, variances = paths + change, variances + spread
+            if not (variances > 0).all():
+                break
+            sd = self.sigma * np.sqrt(variances)
+            error = max(np.abs(change / sd[:, None]).max(), np.abs(spread / variances).max() / 2)
+            if not self.points.size or (degree > 1 and error <= TOLERANCE):
+                return paths, variances
+            if degree and error > TOLERANCE * BEST_GAIN ** (highest - degree):
+                break
+        return None
 
     def _exact(self, nodes: Bank, past: Past, x: Array, sampled: bool) -> Array:
         """Return for each node the variances, each series' mean, and the response to each shock."""
-        count, steps, size = len(nodes.weights), len(x), np.median(self.sigma)
-        pulses = size * np.eye(-(-steps // count) * count * sampled, steps)
+        count, steps = len(nodes.weights), len(x)
+        if not sampled:
+            means, variances = past.ahead(nodes, x, np.zeros((len(nodes), count, steps)))
+            return np.concatenate([variances[:, None], means], axis=1)
+        size = np.median(self.sigma)
+        pulses = size * np.eye(-(-steps // count) * count, steps)
         shocks = np.tile(np.vstack([np.zeros((count, steps)), pulses]), (len(nodes), 1, 1))
         paths, variances = past.ahead(nodes, x, shocks)
         means, moved = paths[:, :count], paths[:, count : count + steps]
         factor = (moved - means[:, np.arange(moved.shape[1]) % count]) / size
         return np.concatenate([variances[:, None], means, factor], axis=1)
+
+
+def _solved(lower: Array, values: Array) -> Array:
+    return linalg.solve_triangular(
+        lower, values, lower=True, unit_diagonal=True, check_finite=False
+    )

@@ -3,28 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import integrate, optimize, special
+from scipy import integrate, special
 
+from sm_artfima._forecast.mixtures import TAIL, average, half_mean_difference, quantiles
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._support.typing import Array
-
-_TAIL = 8.0  # standard deviations, beyond which a normal component adds nothing to the CRPS
-_SPACING = 0.6  # of the least standard deviation, which leaves an error of exp(-(pi / 0.6)**2)
-_MOST_NODES = 300
-_NEWTON_STEPS = 6
 
 
 @dataclass(frozen=True)
 class Normals:
-    """An equal mixture of normals, one row a component, carried into the units of the data."""
+    """A mixture of normals, one row a component, carried into the units of the data.
+
+    The components have equal weights, unless there are ``weights``, which add up to one.
+    """
 
     means: Array
     variances: Array
     units: Units = field(default_factory=Units)
+    weights: Array | None = None
 
     @property
     def is_finite(self) -> bool:
@@ -49,7 +49,7 @@ class Normals:
     def mean(self) -> Array:
         """Return the mean in the data's units, which is not the image of the mixture's mean."""
         if self.units.is_linear:
-            return self.units.to_original(self.means.sum(axis=0) / len(self.means))
+            return self.units.to_original(average(self.means, self.weights))
         return self.moments()[0]
 
     def moments(self) -> tuple[Array, Array]:
@@ -60,14 +60,19 @@ class Normals:
     def _moments(self) -> tuple[Array, Array]:
         units = self.units
         if units.is_linear:
-            variance = self.variances.mean(axis=0) + self.means.var(axis=0)
+            variance = self._mixed(self.means, self.variances)[1]
             return self.mean(), variance * units.scale**2
         if not units.transform.has_mean:
             return self.quantiles(np.array([0.5]))[:, 0], np.full(self.steps, np.inf)
         means, variances = units.transform.moments(*self._transformed())
         with np.errstate(over="ignore", invalid="ignore"):
-            mean, variance = means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)
+            mean, variance = self._mixed(means, variances)
         return mean, np.where(np.isinf(mean), np.inf, variance)
+
+    def _mixed(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Return the mean and the variance of a mixture whose components have these."""
+        mean = average(means, self.weights)
+        return mean, average(variances + (means - mean) ** 2, self.weights)
 
     def _transformed(self) -> tuple[Array, Array]:
         """Return the components' means and standard deviations on the transform's scale."""
@@ -78,14 +83,16 @@ class Normals:
         """Return the ends of the central interval, one row a step."""
         sd = np.sqrt(self.variances)
         # The upper end is a lower one mirrored, so that a tiny alpha keeps its digits.
-        ends = [sign * _quantiles(alpha / 2, sign * self.means, sd) for sign in (1, -1)]
+        ends = [
+            sign * quantiles(alpha / 2, sign * self.means, sd, self.weights) for sign in (1, -1)
+        ]
         return self.units.to_original(np.array(ends)).T
 
     def quantiles(self, levels: Array) -> Array:
         """Return the quantiles, one row a step."""
-        sd = np.sqrt(self.variances)
+        means, sd, weights = self.means, np.sqrt(self.variances), self.weights
         found = [
-            _quantiles(q, self.means, sd) if q < 0.5 else -_quantiles(1 - q, -self.means, sd)
+            quantiles(q, means, sd, weights) if q < 0.5 else -quantiles(1 - q, -means, sd, weights)
             for q in levels
         ]
         return self.units.to_original(np.array(found)).T
@@ -93,19 +100,23 @@ class Normals:
     def tails(self, values: Array) -> Array:
         """Return the probabilities of at most each step's value, and of at least that value."""
         z = (self.units.to_modelled(values) - self.means) / np.sqrt(self.variances)
-        return self.units.with_mass_in_tails(special.ndtr([z, -z]).mean(axis=1), values)
+        return self.units.with_mass_in_tails(average(special.ndtr([z, -z]), self.weights), values)
 
     def logpdf(self, actual: Array) -> Array:
         """Return the log density in the data's units or, at a point mass, the log probability."""
         z = (self.units.to_modelled(actual) - self.means) / np.sqrt(self.variances)
         each = -0.5 * (z**2 + np.log(2 * np.pi * self.variances))
         each += self.units.log_jacobian(actual)
-        if (is_mass := self.units.transform.is_point_mass(actual)).any():
+        if (
+            not self.units.is_linear
+            and (is_mass := self.units.transform.is_point_mass(actual)).any()
+        ):
             each = np.where(is_mass, special.log_ndtr(z), each)
         if len(each) == 1:
             return each[0]
+        top = np.nan_to_num(each.max(axis=0), posinf=0.0, neginf=0.0)
         with np.errstate(divide="ignore"):
-            return special.logsumexp(each, axis=0) - np.log(len(each))
+            return top + np.log(average(np.exp(each - top), self.weights))
 
     def crps(self, actual: Array) -> Array:
         """Return the CRPS, without sampling error."""
@@ -114,21 +125,21 @@ class Normals:
             closed = self.units.transform.crps(mean[0], sd[0], actual) if len(sd) == 1 else None
             return self._integrated_crps(actual) if closed is None else closed
         # It is E|X - actual| - E|X - X'| / 2, for independent X and X'.
-        sd = np.sqrt(self.variances)
-        spread = sd[0] / np.pi**0.5 if len(sd) == 1 else _half_mean_difference(self.means, sd)
+        spread = half_mean_difference(self.means, self.variances, self.weights)
         if spread is None:
             return self._integrated_crps(actual)
+        sd = np.sqrt(self.variances)
         z = (self.units.to_modelled(actual) - self.means) / sd
         distances = sd * (z * special.erf(z / 2**0.5) + (2 / np.pi) ** 0.5 * np.exp(-(z**2) / 2))
-        return self.units.scale * (distances.sum(axis=0) / len(sd) - spread)
+        return self.units.scale * (average(distances, self.weights) - spread)
 
     def restored(self, units: Units) -> Normals:
         """Return the same mixture, read in the original units."""
-        return Normals(self.means, self.variances, self.units.then(units))
+        return replace(self, units=self.units.then(units))
 
     def mapped(self, change: Callable[[Array], Array]) -> Normals:
         """Return it with a function applied to the steps, which are the columns of a table."""
-        return Normals(change(self.means), change(self.variances), self.units)
+        return replace(self, means=change(self.means), variances=change(self.variances))
 
     def at_scores(self, scores: Array) -> Array:
         """Return the only component's values at normal scores, given as rows of steps."""
@@ -137,8 +148,8 @@ class Normals:
     def _integrated_crps(self, actual: Array) -> Array:
         # The closed form costs components**2 terms, and a transform may leave none.
         units, sd = self.units, np.sqrt(self.variances)
-        low = units.to_original((self.means - _TAIL * sd).min(axis=0))
-        high = np.minimum(units.to_original((self.means + _TAIL * sd).max(axis=0)), 1e200)
+        low = units.to_original((self.means - TAIL * sd).min(axis=0))
+        high = np.minimum(units.to_original((self.means + TAIL * sd).max(axis=0)), 1e200)
         middle = np.median(self.means, axis=0)
         centre = units.to_original(middle)
         width = units.to_original(middle + np.median(sd, axis=0)) - centre
@@ -152,58 +163,8 @@ class Normals:
         def integrand(t: float) -> Array:
             u = split + t * lengths
             z = (units.to_modelled(centre + width * np.sinh(u))[:, None] - self.means) / sd
-            tail = special.ndtr(sides * z).mean(axis=1)
+            tail = average(special.ndtr(sides * z), self.weights)
             return (tail**2 * np.cosh(u) * np.abs(lengths)).sum(axis=0)
 
         area = integrate.quad_vec(integrand, 0, 1, epsabs=1e-7, epsrel=1e-9, norm="max", limit=300)
         return width * area[0] + np.abs(actual - inside)
-
-
-def _half_mean_difference(means: Array, sds: Array) -> Array | None:
-    """Integrate F(1 - F) by the trapezoidal rule; None if the components are too unlike for it."""
-    means = means - means[0]
-    low, high = (means - _TAIL * sds).min(axis=0), (means + _TAIL * sds).max(axis=0)
-    count = ((high - low) / (_SPACING * sds.min(axis=0))).max()
-    if not count <= _MOST_NODES:
-        return None
-    nodes, spacing = np.linspace(low, high, int(count) + 2, retstep=True)
-    below = np.array([special.ndtr((node - means) / sds).mean(axis=0) for node in nodes[1:-1]])
-    return spacing * (below * (1 - below)).sum(axis=0)
-
-
-def _quantiles(probability: float, means: Array, sds: Array) -> Array:
-    score = special.ndtri(probability)
-    if len(means) == 1:
-        return means[0] + score * sds[0]
-    # Newton's method, on the normal score of the distribution function, which is nearly straight.
-    with np.errstate(all="ignore"):
-        centre = np.median(means, axis=0)
-        means = means - centre
-        found = np.median(means + score * sds, axis=0)
-        for _ in range(_NEWTON_STEPS):
-            z = (found - means) / sds
-            reached = special.ndtri(special.ndtr(z).mean(axis=0))
-            found -= (reached - score) / (np.exp((reached**2 - z**2) / 2) / sds).mean(axis=0)
-            if (settled := np.abs(reached - score) < 1e-12).all():
-                break
-    for step in np.flatnonzero(~(settled & np.isfinite(found))):
-        found[step] = _quantile(probability, means[:, step], sds[:, step])
-    return centre + found
-
-
-def _quantile(probability: float, mean: Array, sd: Array) -> float:
-    if not (np.isfinite(mean).all() and np.isfinite(sd).all()):
-        return np.nan
-    # Standardising makes the tolerance independent of units.
-    centre, unit = np.median(mean), np.median(sd)
-    mean, sd = (mean - centre) / unit, sd / unit
-    # The mixture's quantile lies among its components'; the margin covers rounding.
-    own = mean + special.ndtri(probability) * sd
-    root = optimize.brentq(
-        lambda value: special.ndtr((value - mean) / sd).mean() - probability,
-        (own - 0.01 * sd).min(),
-        (own + 0.01 * sd).max(),
-        xtol=1e-12 * sd.min(),
-        maxiter=2000,
-    )
-    return float(centre + unit * root)

@@ -1,43 +1,68 @@
-"""Windows of one length filtered together.
+"""Sliding windows, filtered without starting afresh for each.
 
-Without gaps they have the same covariance, so they can be the series of a single filter.
+Windows without gaps have the same covariance, so they can be the series of a single filter. And a
+filter that has forgotten a window's first row can be carried forward, as if the window expanded.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sm_artfima._forecast.filters import Bank, Filters, constants_of
-from sm_artfima._forecast.past import Fresh, Past
+from sm_artfima._forecast.past import Carried, Fresh, Past
 from sm_artfima._forecast.support import Extent
 from sm_artfima._kernels.exact.filter import FilterState
 from sm_artfima._support.typing import Array
 
 _ROWS = 2048  # of every window, copied at once
+_LONG = 1000  # rows of memory, from which carrying a filter costs less than filtering each window
 
 
 def windows(y: Array, x: Array, length: int, horizon: int, step: int = 1) -> list[Past]:
-    """Return every ``step``-th window of ``length`` rows, for at most ``horizon`` steps ahead."""
-    starts = range(0, len(y) - length + 1, step)
-    each = {at: Fresh(y[at : at + length], x[at : at + length]) for at in starts}
-    complete = [at for at, window in each.items() if window.extent.seen == length]
-    pasts: list[Past] = list(each.values())
-    together = _Together(y, x, length, horizon, complete)
-    for number, at in enumerate(complete):
-        pasts[at // step] = _Window(each[at], together, number)
-    return pasts
+    """Return every ``step``-th window of ``length`` rows, for at most ``horizon`` steps ahead.
+
+    They are fastest if used in order.
+    """
+    starts = np.arange(0, len(y) - length + 1, step)
+    gaps = np.r_[0, np.isnan(y).cumsum()]
+    seen = length - (gaps[starts + length] - gaps[starts])
+    values = sliding_window_view(y, length)[::step]
+    lows, highs = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    shared = _Shared(y, x, length, horizon, starts[seen == length].tolist())
+    return [
+        _Window(shared, start, Extent(length, count, low, high))
+        for start, count, low, high in zip(starts.tolist(), seen.tolist(), lows, highs, strict=True)
+    ]
 
 
-class _Together:
-    """The complete windows, which begin at ``starts``."""
+class _Shared:
+    """The rows of all the windows, of which those without gaps begin at ``starts``."""
 
     def __init__(self, y: Array, x: Array, length: int, horizon: int, starts: list[int]) -> None:
         self._y, self._x, self._length, self._horizon, self._starts = y, x, length, horizon, starts
+        self.numbers = {start: number for number, start in enumerate(starts)}
         self._found: dict[bytes, tuple[Array, Array, Array]] = {}
+        self._carried: Carried | None = None
+
+    def rows(self, start: int) -> tuple[Array, Array]:
+        """Return the y and x of one window."""
+        return self._y[start : start + self._length], self._x[start : start + self._length]
+
+    def carried(self, start: int) -> Carried:
+        """Return all the rows up to a window's end, with the filters of earlier windows."""
+        past, stop = self._carried, start + self._length
+        y, x = self._y[:stop], self._x[:stop]
+        if past is None or past.extent.rows > stop:
+            past = Carried.of(y, x)
+        elif (seen := past.extent.rows) < stop:
+            past = past.then(y[seen:], x[seen:], partial(tuple, (y, x)))
+        self._carried = past
+        return past
 
     def forecasts(self, bank: Bank) -> tuple[Array, Array, Array]:
         """Return the errors' means, by filter, series and window; variances; and the constants."""
@@ -68,20 +93,23 @@ class _Together:
 
 @dataclass(frozen=True)
 class _Window:
-    alone: Fresh
-    together: _Together
-    number: int
-
-    @property
-    def extent(self) -> Extent:
-        return self.alone.extent
+    shared: _Shared
+    start: int
+    extent: Extent
 
     def ahead(self, bank: Bank, x: Array, shocks: Array) -> tuple[Array, Array]:
-        if shocks.shape[1] > len(bank.weights) or shocks.any():  # Only the means are shared.
-            return self.alone.ahead(bank, x, shocks)
-        means, variances, constants = self.together.forecasts(bank)
+        number = self.shared.numbers.get(self.start)
+        only_means = shocks.shape[1] == len(bank.weights) and not shocks.any()
+        if number is None or not only_means or _LONG <= bank.longest_memory < self.extent.rows:
+            return self._alone(bank).ahead(bank, x, shocks)
+        means, variances, constants = self.shared.forecasts(bank)
         regression = bank.betas @ (x - constants).T
-        return means[:, :, self.number, : len(x)] + regression, variances[:, : len(x)]
+        return means[:, :, number, : len(x)] + regression, variances[:, : len(x)]
 
     def each(self, bank: Bank, room: int) -> Iterator[Filters]:
-        return self.alone.each(bank, room)
+        return self._alone(bank).each(bank, room)
+
+    def _alone(self, bank: Bank) -> Past:
+        y, x = self.shared.rows(self.start)
+        is_carried = bank.garch is None and bank.forgets(y).all()
+        return self.shared.carried(self.start) if is_carried else Fresh(y, x)

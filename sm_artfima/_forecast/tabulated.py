@@ -15,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from sm_artfima._forecast.empirical import CRPS_LEVELS, pinball
+from sm_artfima._forecast.mixtures import average
 from sm_artfima._forecast.responses import Response
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._process.law import deviates, log_density
@@ -102,18 +103,21 @@ class Tabulated:
         return cls(means, variances, nu, knots, offsets, np.full(len(means), np.isinf(nu)), units)
 
     @classmethod
-    def of(cls, found: Response, nus: Array, units: Units) -> Tabulated:
-        """Tabulate the paths of one or more draws, with their mirror images."""
-        nu = np.inf if np.isinf(nus).all() else 1 / float(np.mean(1 / nus))
-        centre, knots = found.means.mean(axis=0), _at_scores(nu, _SCORES)
+    def of(
+        cls, found: Response, nus: Array, units: Units, weights: Array | None = None
+    ) -> Tabulated:
+        """Tabulate the paths of one or more draws, with their mirror images.
+
+        The draws count equally, unless they have ``weights``.
+        """
+        nu = np.inf if np.isinf(nus).all() else 1 / float(np.average(1 / nus, weights=weights))
+        centre, knots = average(found.means, weights), _at_scores(nu, _SCORES)
         shifts, steps = found.means - centre, len(centre)
         values = np.concatenate([shifts[:, None] + sign * found.deviations for sign in (1, -1)])
-        values = np.sort(np.ascontiguousarray(values.reshape(-1, steps).T))
-        places = (special.ndtr(_SCORES) * values.shape[1] - 0.5).clip(0, values.shape[1] - 1.001)
-        lower, share = places.astype(int), places % 1
-        offsets = ((1 - share) * values[:, lower] + share * values[:, lower + 1]).T
-        offsets[:, 0] = _first_step(shifts[:, 0], np.sqrt(found.variances[:, 0]), nus, nu, knots)
-        variances = found.variances.mean(axis=0) + (shifts**2).mean(axis=0)
+        offsets = _sample_quantiles(values, weights)
+        sds = np.sqrt(found.variances[:, 0])
+        offsets[:, 0] = _first_step(shifts[:, 0], sds, nus, weights, nu, knots)
+        variances = average(found.variances, weights) + average(shifts**2, weights)
         return cls(
             centre, variances, nu, knots, offsets, (np.arange(steps) == 0) & np.isinf(nu), units
         )
@@ -229,13 +233,31 @@ class Tabulated:
         return replace(self, units=self.units.then(units))
 
 
+def _sample_quantiles(paths: Array, weights: Array | None) -> Array:
+    """Return the quantiles at the knots of paths by draw, followed by their mirror images."""
+    levels, values = special.ndtr(_SCORES), paths.reshape(-1, paths.shape[-1]).T.copy()
+    if weights is None:
+        values.sort()
+        places = (levels * values.shape[1] - 0.5).clip(0, values.shape[1] - 1.001)
+        lower, share = places.astype(int), places % 1
+        return ((1 - share) * values[:, lower] + share * values[:, lower + 1]).T
+    masses = np.tile(weights, 2).repeat(paths.shape[1]) / (2 * paths.shape[1])
+    found = [
+        np.interp(levels, masses[order].cumsum() - masses[order] / 2, step[order])
+        for step, order in zip(values, values.argsort(), strict=True)
+    ]
+    return np.array(found).T
+
+
 @np.errstate(invalid="ignore")
-def _first_step(shifts: Array, sds: Array, nus: Array, nu: float, knots: Array) -> Array:
+def _first_step(
+    shifts: Array, sds: Array, nus: Array, weights: Array | None, nu: float, knots: Array
+) -> Array:
     """Return the quantiles of the draws' mixture at the knots, from its distribution function."""
     offsets = knots * np.median(sds)
     for _ in range(3 if len(sds) > 1 else 0):
         z = (offsets - shifts[:, None]) / sds[:, None]
-        below = _below(nus[:, None], np.where(knots > 0, -z, z)).mean(axis=0)
+        below = average(_below(nus[:, None], np.where(knots > 0, -z, z)), weights)
         reached = np.where(knots > 0, -1, 1) * _quantiles(nu, below)
         offsets = offsets + (knots - reached) * np.gradient(offsets, reached)
     return offsets

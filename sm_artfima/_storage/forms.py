@@ -15,7 +15,7 @@ from sm_artfima._forecast.transforms.sqrt import Sqrt
 
 # Each is saved as its name and the listed fields, which may hold others of these.
 _FORMS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "normals": (Normals, ("means", "variances", "units")),
+    "normals": (Normals, ("means", "variances", "units", "weights")),
     "tabulated": (Tabulated, ("centre", "variances", "nu", "knots", "offsets", "normal", "units")),
     "samples": (Samples, ("values",)),
     "simulated": (Simulated, ("values", "means", "variances")),
@@ -48,5 +48,6 @@ def restore_form(saved: Any) -> Any:
     if not isinstance(saved, dict):
         return saved
     cls, fields = _FORMS[saved["form"]]
-    item = cls(*(restore_form(saved[field]) for field in fields))
+    # A field that an earlier release did not save takes its default.
+    item = cls(**{field: restore_form(saved[field]) for field in fields if field in saved})
     return replace(item, automatic=True) if saved.get("automatic") else item
