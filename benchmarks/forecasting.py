@@ -1,12 +1,12 @@
-"""The sections of the benchmark on posterior forecasts, updates and backtests without refits."""
+"""The sections of the benchmark on posterior forecasts, updates and backtests that seldom refit."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, simulated
+from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, faster, simulated
 
-from sm_artfima import ARFIMA, ARTFIMAProcess, backtest
+from sm_artfima import ARFIMA, ARTFIMA, ARTFIMAProcess, backtest
 
 REALISED = SHARED / "sp500_realized.csv"
 
@@ -66,3 +66,15 @@ def rolling_forecasts(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     seconds = best_time(lambda: backtest(ARFIMA(series), 3096, 22, **options), 2)
     measure = "`backtest` of ARFIMA, 3,096 origins, 22 steps, no refit, one core"
     yield cheaper(measure, seconds, units.numpy(), 1500)
+
+
+def reweighted(data: pd.DataFrame, units: Units) -> Iterator[Row]:
+    """Time the paper's backtest, with the posterior kept current by reweighting its draws."""
+
+    def run() -> None:
+        model = ARTFIMA.from_formula(FORMULA, data, order=(2, 0))
+        backtest(model, 100, 15, refit="auto", n_jobs=2, rng=0, progress=False)
+
+    seconds = best_time(run, 1)
+    measure = '`backtest`, `refit="auto"`, against 100 × 10,000 evaluations'
+    yield faster(measure, 1e6 * units.numpy() / seconds, 150, f"{seconds:.3g} s")

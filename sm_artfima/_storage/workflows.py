@@ -40,6 +40,7 @@ def dump_backtest(results: BacktestResults) -> State:
         },
         "failures": results._failures,
         "needed": results._needed,
+        "checks": results._checks,
     }
 
 
@@ -49,8 +50,9 @@ def restore_backtest(state: State) -> BacktestResults:
         origin: Scored(restore_form(each["distribution"]), *(each[name] for name in _SCORES))
         for origin, each in state["scored"].items()
     }
-    rest = (state[key] for key in ("failures", "params", "warnings", "needed"))
-    return BacktestResults(state["name"], Holdout(**state["holdout"]), scored, *rest)
+    rest = {key: state[key] for key in ("failures", "params", "warnings", "needed")}
+    holdout, checks = Holdout(**state["holdout"]), state.get("checks")
+    return BacktestResults(state["name"], holdout, scored, checks=checks, **rest)
 
 
 def dump_combination(combination: Combination) -> State:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from sm_artfima._data.dataset import ModelData
+from sm_artfima._forecast.distributions import Distribution
 from sm_artfima._forecast.past import Carried, Past
 from sm_artfima._forecast.sliding import windows
 from sm_artfima._support.notices import DataWarning
 from sm_artfima._workflows.backtest.origins import Learnt, OriginResult, Plan, needed
+from sm_artfima._workflows.backtest.scoring import score, score_normals
 from sm_artfima._workflows.parallel.outcomes import Outcome, Task, attempt
 
 # The origins in a block. They do not depend on the workers, so that no rounding does.
@@ -24,7 +26,8 @@ def blocks(plan: Plan, learnt: Learnt, origins: range) -> list[Block]:
     size = _OF_A_FIT if len(learnt.forecaster.draws) == 1 else _OF_A_POSTERIOR
     if plan.adjust is not None or np.isinf(plan.holdout.data.reach):
         size = 1
-    return [Block(plan, learnt, origins[at : at + size]) for at in range(0, len(origins), size)]
+    parts = (origins[at : at + size] for at in range(0, len(origins), size))
+    return [Block(plan, learnt.for_origins(part), part) for part in parts]
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,16 @@ class Block:
         if len(self.origins) > 1:
             shared = _attempt_quietly(self._data)
             if not shared.error and not shared.notices:
-                pairs = zip(self.origins, self._pasts(shared.value), strict=True)
-                return [_attempt_quietly(partial(self._forecast, shared.value, *p)) for p in pairs]
+                return self._together(shared.value)
         # Each origin evaluates its own rows, which shows whether it is affected.
         return [_attempt_quietly(partial(self.plan.reuse, o, self.learnt)) for o in self.origins]
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether its forecasts need no decomposition or simulation, and its scores no integral."""
+        forecaster = self.learnt.forecaster
+        is_plain = forecaster.layout.law.is_steady and forecaster.units.is_linear
+        return is_plain and self.plan.adjust is None
 
     def _data(self) -> ModelData:
         """Evaluate the formula from the fit's first row, as terms that count rows need."""
@@ -53,7 +62,7 @@ class Block:
         self.learnt.modelled(data)  # It refuses values that the fit's transform cannot take.
         return data
 
-    @property
+    @cached_property
     def _start(self) -> int:
         return self.plan.holdout.window(self.learnt.origin).start
 
@@ -75,14 +84,37 @@ class Block:
             y, x = whole[:stop], data.x[:stop]
             yield (past := past.then(y[-step:], x[-step:], partial(tuple, (y, x))))
 
-    def _forecast(self, data: ModelData, origin: int, past: Past) -> OriginResult:
+    def _together(self, data: ModelData) -> list[Outcome]:
+        """Forecast from each origin's rows of the shared data, and score the forecasts."""
+        pairs = zip(self.origins, self._pasts(data), strict=True)
+        if len(self.learnt.forecaster.draws) > 1 or not self.is_cheap:
+            return [_attempt_quietly(partial(self._scored, data, *pair)) for pair in pairs]
+        # Scoring one normal forecast is nearly all overhead, so they are scored at once.
+        outcomes = {
+            i: _attempt_quietly(partial(self._forecast, data, i, past)) for i, past in pairs
+        }
+        done = {i: outcome for i, outcome in outcomes.items() if not outcome.error}
+        forecasts = [outcome.value[0] for outcome in done.values()]
+        scores = score_normals(forecasts, [self.plan.actual(i) for i in done])
+        for outcome, scored in zip(done.values(), scores, strict=True):
+            outcome.value = OriginResult(scored, outcome.value[1])
+        return list(outcomes.values())
+
+    def _scored(self, data: ModelData, origin: int, past: Past) -> OriginResult:
+        ahead, wanting = self._forecast(data, origin, past)
+        return OriginResult(score(ahead, self.plan.actual(origin)), wanting)
+
+    def _forecast(
+        self, data: ModelData, origin: int, past: Past
+    ) -> tuple[Distribution, list[tuple[int, str]]]:
+        """Return an origin's forecast, and the steps that needed a regressor that was left out."""
         stop = self._stop(origin)
         x_future = known = data.x[stop : stop + self.plan.holdout.steps(origin)]
         if len(data.dropped):  # Their regressors are placeholders.
             unknown = np.isin(stop + np.arange(len(x_future)), data.dropped)
             known = np.where(unknown[:, None], np.nan, x_future)
-        scored = self.plan.scored(origin, self.learnt, past, x_future)
-        return OriginResult(scored, needed(data, data.x[:stop], known))
+        ahead = self.plan.predictive(origin, self.learnt, past, x_future)
+        return ahead, needed(data, data.x[:stop], known)
 
 
 def _attempt_quietly(task: Task) -> Outcome:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from sm_artfima._estimation.problem import transformed_response
 from sm_artfima._forecast.back_transform import check_back_transform
 from sm_artfima._forecast.conditional import Forecaster
 from sm_artfima._forecast.distributions import say_if_no_mean
+from sm_artfima._forecast.normals import Normals
 from sm_artfima._forecast.past import Fresh, Past
+from sm_artfima._forecast.tabulated import Tabulated
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._models.model import BaseModel, problem_of, remodel_for_task
 from sm_artfima._results.base import fitted_of
@@ -27,12 +29,20 @@ from sm_artfima._workflows.seasonal.components import Column, same_response
 
 @dataclass(frozen=True)
 class Learnt:
-    """All that a fit took from its window, for the origins that follow it without a refit."""
+    """All that a fit took from its window, for the origins that follow it without a refit.
+
+    ``weights`` has those of the draws, by origin, where they are reweighted.
+    """
 
     origin: int
     data: ModelData
     forecaster: Forecaster
     columns: dict[Any, Column] | None
+    weights: dict[int, Array] = field(default_factory=dict)
+
+    def for_origins(self, origins: range) -> Learnt:
+        """Return it without the weights of other origins, which a task need not carry."""
+        return replace(self, weights={i: self.weights[i] for i in origins if i in self.weights})
 
     def modelled(self, data: ModelData) -> Array:
         """Return the response of some rows, under the transform that the fit's window gave."""
@@ -131,21 +141,25 @@ class Plan:
         x_future = data.future_design(rows, allow_nan=data.missing == "drop")
         past = Fresh(learnt.modelled(data)[skip:], data.x[skip:])
         # A row with an unknown regressor is not reported, and no other row depends on it.
-        scored = self.scored(origin, learnt, past, np.nan_to_num(x_future), units)
-        return OriginResult(scored, needed(data, data.x, x_future))
+        ahead = self.predictive(origin, learnt, past, np.nan_to_num(x_future), units)
+        return OriginResult(score(ahead, self.actual(origin)), needed(data, data.x, x_future))
 
-    def scored(
+    def predictive(
         self, origin: int, learnt: Learnt, past: Past, x_future: Array, units: Units | None = None
-    ) -> Scored:
-        """Forecast from an origin, and score the forecast in the data's units."""
-        ahead, _ = learnt.forecaster.forecast(past, x_future)
+    ) -> Normals | Tabulated:
+        """Return the checked forecast from an origin, in the data's units."""
+        ahead, _ = learnt.forecaster.forecast(past, x_future, weights=learnt.weights.get(origin))
         if not ahead.is_finite:
             raise ValueError("The forecast is not finite.")
         if units is not None:
             ahead = ahead.restored(units)
             check_back_transform(ahead, self.holdout.extent(origin), is_adjusted=True)
         say_if_no_mean(self.holdout.data.y_name, ahead)
-        return score(ahead, self.holdout.actual[self.holdout.ahead(origin)])
+        return ahead
+
+    def actual(self, origin: int) -> Array:
+        """Return the values that an origin forecasts."""
+        return self.holdout.actual[self.holdout.ahead(origin)]
 
 
 def needed(data: ModelData, x: Array, x_future: Array) -> list[tuple[int, str]]:

@@ -58,8 +58,9 @@ class BacktestResults(Stored):
         params: pd.DataFrame,
         warnings: list[str],
         needed: Sequence[tuple[int, int, str]] = (),
+        checks: Mapping[int, tuple[float, float]] | None = None,
     ) -> None:
-        self._needed = list(needed)
+        self._needed, self._checks = list(needed), checks
         self._holdout, self._scored, self._failures = holdout, dict(scored), dict(failures)
         self._intervals: dict[float, Array] = {}
         self.name, self.origins, self.params, self.warnings = (
@@ -75,7 +76,44 @@ class BacktestResults(Stored):
     def __repr__(self) -> str:
         failed = f", of which {len(self.failures)} failed" if len(self.failures) else ""
         table = self.scores.assign(nobs=self.nobs).to_string()
-        return f"Backtest of {self.name}: {len(self.origins)} origins{failed}\n{table}"
+        heading = f"Backtest of {self.name}: {len(self.origins)} origins{failed}"
+        if self._checks is None:
+            return f"{heading}\n{table}"
+        fits = f"Fitted at {len(self.refits)} of them"
+        reweighted = sorted(set(self._scored) - set(self.origins.get_indexer(self.refits)))
+        if reweighted:
+            fits += (
+                f" and reweighted at {len(reweighted)}, with Pareto's k at most "
+                f"{self.pareto_k.iloc[reweighted].max():.2f} and at least "
+                f"{self.effective_draws.iloc[reweighted].min():.0f} effective draws"
+            )
+        return f"{heading}\n{fits}\n{table}"
+
+    @property
+    def refits(self) -> pd.Index:
+        """The origins at which the model was fitted, the first included."""
+        return self.origins[self.origins.isin(self.params.index)]
+
+    @property
+    def pareto_k(self) -> pd.Series:
+        """Pareto's k of the importance weights at each origin, under ``refit="auto"``.
+
+        It measures how heavy the tail of the weights is; above 0.7 they are unreliable. At a refit
+        it is that of the weights that were rejected. It is NaN where none were tried, as at the
+        first origin, and minus infinity where all were equal.
+        """
+        return self._checked(0, "pareto_k")
+
+    @property
+    def effective_draws(self) -> pd.Series:
+        """The effective number of draws under those weights: one over their sum of squares."""
+        return self._checked(1, "effective_draws")
+
+    def _checked(self, which: int, name: str) -> pd.Series:
+        values = np.full(len(self.origins), np.nan)
+        for origin, check in (self._checks or {}).items():
+            values[origin] = check[which]
+        return pd.Series(values, self.origins, name=name)
 
     def _grid(self, rows: Mapping[int, Array], *shape: int) -> Array:
         """Lay values out by origin and step. NaN marks steps without a meaningful forecast."""
@@ -361,6 +399,7 @@ class BacktestResults(Stored):
             self.params.copy(),
             messages,
             self._needed,
+            self._checks,
         )
 
     def plot_scores(

@@ -16,10 +16,11 @@ from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Seed
 from sm_artfima._support.wording import listing
-from sm_artfima._workflows.backtest.blocks import blocks
+from sm_artfima._workflows.backtest.blocks import Block, blocks
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.origins import Plan
 from sm_artfima._workflows.backtest.results import BacktestResults
+from sm_artfima._workflows.backtest.reweighting import check_reweighting, fit_as_needed
 from sm_artfima._workflows.fitting import Fitter, require_model
 from sm_artfima._workflows.parallel import tasks
 from sm_artfima._workflows.parallel.outcomes import (
@@ -40,7 +41,7 @@ def backtest(
     n_test: int = 100,
     horizon: int = 15,
     method: str = "mcmc",
-    refit: bool | int = True,
+    refit: bool | int | str = True,
     n_jobs: int | None = None,
     rng: Seed = None,
     *,
@@ -69,9 +70,13 @@ def backtest(
         The most steps ahead.
     method : {"mcmc", "mle"}
         Posterior predictive forecasts, or forecasts at the maximum likelihood estimates.
-    refit : bool or int
+    refit : bool, int or "auto"
         Whether to fit at every origin or only at the first; ``n`` fits at every n-th. Between
-        fits, forecasts still use the latest window.
+        fits, forecasts still use the latest window. ``"auto"`` gives the scores of a posterior at
+        every origin, within Monte Carlo error, from far fewer fits. It reweights the last fit's
+        draws by Pareto-smoothed importance sampling, and fits again when Pareto's k passes 0.7 or
+        the effective number of draws falls below a fifth of them. It excludes ``method="mle"``,
+        ``adjust`` and the Whittle likelihoods.
     n_jobs : int, optional
         The number of workers. By default all local cores, or those of joblib's active backend.
     rng : int or Generator, optional
@@ -110,12 +115,14 @@ def backtest(
     holdout = _holdout(problem.data, n_test, horizon, window, step)
     every = _refit_interval(refit, holdout.n_origins)
     used = len(model.param_names) + problem.spec.n_diff
-    if holdout.n_train <= used and (holdout.sliding or every >= holdout.n_origins):
+    if holdout.n_train <= used and (holdout.sliding or (every or 1) >= holdout.n_origins):
         raise ValueError(
             f"n_test={n_test} leaves {holdout.n_train} rows to train on, and the model needs more "
             f"than {used}. Hold out fewer."
         )
     draws = whole_number(draws, "draws", 1)
+    if every is None:
+        check_reweighting(problem, method, draws, adjust is not None)
     kept = holdout.n_origins * holdout.horizon * (draws if method == "mcmc" else 1)
     whole_number(kept, "origins * horizon * draws", high=_MAX_COMPONENTS)
     if method == "mcmc":
@@ -126,7 +133,14 @@ def backtest(
         adjust = with_variance_columns(adjust, problem.data)
 
     plan = Plan(model, holdout, fitter, draws, adjust)
-    outcomes = _run(plan, every, tasks.seeds(rng, holdout.n_origins), n_jobs, progress)
+    seeds, checks = tasks.seeds(rng, holdout.n_origins), None
+    if every is None:
+        tasks.worker_count(n_jobs)  # A wrong count is refused before the fits, not after them.
+        settled, waiting, checks = fit_as_needed(plan, seeds, progress)
+    else:
+        settled, waiting = _fit_at_intervals(plan, every, seeds, n_jobs, progress)
+    settled |= _forecast_between_fits(waiting, n_jobs, progress)
+    outcomes = [settled[origin] for origin in range(holdout.n_origins)]
     labelled = dict(zip(holdout.origins, outcomes, strict=True))
     require_success(labelled, "origins")
     messages = report_failures(labelled, "origins", ".failures")
@@ -150,6 +164,7 @@ def backtest(
         pd.DataFrame(list(fits.values()), holdout.origins[list(fits)]),
         messages,
         needed,
+        checks,
     )
 
 
@@ -172,10 +187,13 @@ def _holdout(data: ModelData, n_test: int, horizon: int, window: str, step: int)
     return holdout
 
 
-def _refit_interval(refit: Any, n_origins: int) -> int:
+def _refit_interval(refit: Any, n_origins: int) -> int | None:
+    """Return the origins from one fit to the next, or None if the weights decide."""
+    if isinstance(refit, str) and refit == "auto":
+        return None
     if isinstance(refit, bool | np.bool_):
         return 1 if refit else n_origins
-    return whole_number(refit, "refit, unless it is True or False,", 1)
+    return whole_number(refit, "refit, unless it is True, False or 'auto',", 1)
 
 
 def _check_adjustment(adjust: SeasonalAdjustment, problem: Problem) -> None:
@@ -200,10 +218,10 @@ def _check_adjustment(adjust: SeasonalAdjustment, problem: Problem) -> None:
         )
 
 
-def _run(
+def _fit_at_intervals(
     plan: Plan, every: int, seeds: list[int], n_jobs: int | None, progress: bool | None
-) -> list[Outcome]:
-    """Run the origins that fit, and then those that reuse a fit."""
+) -> tuple[dict[int, Outcome], list[Block]]:
+    """Run the origins that fit. Return the outcomes so far, and the tasks that reuse a fit."""
     count = plan.holdout.n_origins
     fitting = range(0, count, every)
     jobs = [partial(plan.fit, origin, seeds[origin], every > 1) for origin in fitting]
@@ -217,8 +235,17 @@ def _run(
             outcomes |= {each: Outcome(error="no fit has succeeded yet") for each in followers}
         else:
             waiting += blocks(plan, learnt, followers)
-    reused = tasks.run_tasks(waiting, n_jobs, progress, "block")
+    return outcomes, waiting
+
+
+def _forecast_between_fits(
+    waiting: list[Block], n_jobs: int | None, progress: bool | None
+) -> dict[int, Outcome]:
+    """Run the blocks, and return the outcome of each of their origins."""
+    outcomes: dict[int, Outcome] = {}
+    may_be_brief = all(block.is_cheap for block in waiting)
+    reused = tasks.run_tasks(waiting, n_jobs, progress, "block", may_be_brief)
     for block, outcome in zip(waiting, reused, strict=True):
         each = [outcome] * len(block.origins) if outcome.error else outcome.value
         outcomes.update(zip(block.origins, each, strict=True))
-    return [outcomes[origin] for origin in range(count)]
+    return outcomes

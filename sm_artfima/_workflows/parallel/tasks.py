@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import closing, contextmanager, nullcontext
@@ -19,7 +20,8 @@ from sm_artfima._support.threads import checked_jobs, one_thread, serial_blas
 from sm_artfima._support.typing import Seed
 from sm_artfima._workflows.parallel.outcomes import Outcome, Task, attempt, isolated
 
-_QUIET_SECONDS = 3.0
+QUIET_SECONDS = 3.0
+_STARTUP_SECONDS = 4.0  # for a new worker process to import this package
 _CRASH = "the worker process died, perhaps for lack of memory"
 
 
@@ -122,21 +124,40 @@ def _survive(jobs: Sequence[_Job], n_jobs: int) -> Iterator[tuple[int, Outcome]]
                     yield number, Outcome(error=_CRASH)
 
 
+def _here_while_brief(jobs: Sequence[_Job], n_jobs: int) -> Iterator[tuple[int, Outcome]]:
+    """Yield every job's outcome, and start workers only once they would save time."""
+    began, workers = time.process_time(), joblib.effective_n_jobs(n_jobs)
+    for done, job in enumerate(jobs, 1):
+        yield job()
+        left = len(jobs) - done
+        alone = left * (time.process_time() - began) / done
+        if left and alone - alone / min(workers, left) > _STARTUP_SECONDS:
+            yield from _survive(jobs[done:], n_jobs)
+            return
+
+
 def run_tasks(
-    tasks: Sequence[Task], n_jobs: int | None, progress: bool | None, unit: str
+    tasks: Sequence[Task],
+    n_jobs: int | None,
+    progress: bool | None,
+    unit: str,
+    may_be_brief: bool = False,
 ) -> list[Outcome]:
     """Run ``tasks`` on joblib's active backend, and return their outcomes in order.
 
-    With ``progress=None`` a terminal or a notebook shows a bar after a few seconds.
+    With ``progress=None`` a terminal or a notebook shows a bar after a few seconds. Tasks that
+    ``may_be_brief`` begin in this process, and stay here while their pace shows that the rest would
+    be done before worker processes could help.
     """
     workers = worker_count(n_jobs)
     if len(tasks) == 1 and not _backend_was_chosen():
         workers = 1
     outcomes = [Outcome() for _ in tasks]
-    bar = progress_of(progress if tasks else False, _QUIET_SECONDS, len(tasks), unit)
+    bar = progress_of(progress if tasks else False, QUIET_SECONDS, len(tasks), unit)
     # Tasks may run on this process's threads, and only the caller's can be sure to limit OpenBLAS.
     with closing(bar), serial_blas():
-        for number, outcome in _survive([_Job(*pair) for pair in enumerate(tasks)], workers):
+        run = _here_while_brief if may_be_brief and not _backend_was_chosen() else _survive
+        for number, outcome in run([_Job(*pair) for pair in enumerate(tasks)], workers):
             outcomes[number] = outcome
             bar.update()
     return outcomes

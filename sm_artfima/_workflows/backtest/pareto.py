@@ -1,0 +1,49 @@
+"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024)."""
+
+import numpy as np
+from scipy import special
+
+from sm_artfima._support.typing import Array
+
+_FEWEST_IN_TAIL = 5
+_LOG_TINY = np.log(np.finfo(float).tiny)
+
+
+def smoothed_weights(log_ratios: Array) -> tuple[Array, float]:
+    """Return weights that add up to one, and the shape k of the upper tail of the ratios.
+
+    The largest ratios are replaced by the quantiles of a generalised Pareto distribution that is
+    fitted to them. If too few stand out to fit it, k is infinite; if all are equal, minus infinity.
+    """
+    count = len(log_ratios)
+    ratios = np.exp(np.maximum(log_ratios - log_ratios.max(), _LOG_TINY))
+    if ratios.min() > 1 - 1e-9:  # They differ by rounding alone.
+        return np.full(count, 1 / count), -np.inf
+    order = np.argsort(ratios, kind="stable")
+    cutoff = ratios[order[-1 - int(np.ceil(min(count / 5, 3 * count**0.5)))]]
+    tail, k = order[ratios[order] > cutoff], np.inf
+    if len(tail) >= _FEWEST_IN_TAIL:
+        k, scale = _generalised_pareto(ratios[tail] - cutoff)
+        if np.isfinite(k):
+            logs = -np.log1p(-(np.arange(len(tail)) + 0.5) / len(tail))
+            with np.errstate(over="ignore"):
+                ratios[tail] = np.minimum(cutoff + scale * logs * special.exprel(k * logs), 1.0)
+    return ratios / ratios.sum(), k
+
+
+@np.errstate(all="ignore")
+def _generalised_pareto(excesses: Array) -> tuple[float, float]:
+    """Estimate the shape and the scale from sorted values, as Zhang and Stephens (2009) do.
+
+    They average b = -shape / scale over a grid, by its profile likelihood. The shape is then drawn
+    towards a half, with the weight of ten values.
+    """
+    n = len(excesses)
+    points, quartile = 30 + int(n**0.5), excesses[int(n / 4 + 0.5) - 1]
+    grid = 1 / excesses[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
+    shapes = np.log1p(-np.outer(grid, excesses)).mean(axis=1)
+    b = special.softmax(n * (np.log(-grid / shapes) - shapes - 1)) @ grid
+    shape = np.log1p(-b * excesses).mean()
+    if not np.isfinite(shape):
+        return np.inf, np.nan
+    return float((n * shape + 5) / (n + 10)), float(-shape / b)

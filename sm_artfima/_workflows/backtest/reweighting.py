@@ -1,0 +1,157 @@
+"""A posterior that is kept current by importance weights (Bürkner, Gabry and Vehtari, 2020).
+
+At a later origin, a draw's weight is the likelihood of that origin's window over the likelihood of
+the window that it was drawn for. The model is fitted again where those weights are unreliable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._forecast.window_ratios import log_ratios
+from sm_artfima._support.progress import progress_of
+from sm_artfima._support.typing import Array
+from sm_artfima._workflows.backtest.blocks import Block, blocks
+from sm_artfima._workflows.backtest.origins import Learnt, Plan, needed
+from sm_artfima._workflows.backtest.pareto import smoothed_weights
+from sm_artfima._workflows.parallel import tasks
+from sm_artfima._workflows.parallel.outcomes import Outcome, Task
+
+HIGHEST_K = 0.7
+LEAST_SHARE = 0.2  # of the draws, that their effective number must reach
+_FEWEST_DRAWS = 25  # a fifth of which is the shortest tail that can be fitted
+# The origins that are weighed at once. Those after a refit are wasted, so the count starts low.
+_FIRST_BATCH, _LARGEST_BATCH = 8, 128
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The smoothed weights of the draws at one origin, and Pareto's k."""
+
+    values: Array
+    k: float
+
+    @property
+    def effective_draws(self) -> float:
+        """The number of equally weighted draws that would be as precise."""
+        return float(1 / (self.values @ self.values))
+
+    @property
+    def are_reliable(self) -> bool:
+        """Whether they can stand in for a refit."""
+        return self.k <= HIGHEST_K and self.effective_draws >= LEAST_SHARE * len(self.values)
+
+
+def check_reweighting(problem: Problem, method: str, draws: int, is_adjusted: bool) -> None:
+    """Refuse the options under which there are no such weights."""
+    instead = "refit=True, or refit=n to fit at every n-th origin"
+    if method != "mcmc":
+        raise ValueError(
+            f"refit='auto' reweights a posterior's draws, and method={method!r} has none. Use "
+            f"method='mcmc', or {instead}."
+        )
+    if is_adjusted:
+        raise ValueError(
+            "refit='auto' weights draws by the rows that a window gains and loses, but adjust= "
+            f"changes every row at each origin. Model the seasons in the formula, or use {instead}."
+        )
+    if not problem.is_exact:
+        raise ValueError(
+            f"refit='auto' weights draws by the density of rows, but likelihood="
+            f"{problem.likelihood!r} is a sum over frequencies. Use likelihood='auto', or "
+            f"{instead}."
+        )
+    if draws < _FEWEST_DRAWS:
+        raise ValueError(
+            f"refit='auto' needs at least {_FEWEST_DRAWS} draws to judge their weights, not "
+            f"draws={draws}. Use more, or {instead}."
+        )
+
+
+def fit_as_needed(
+    plan: Plan, seeds: list[int], progress: bool | None
+) -> tuple[dict[int, Outcome], list[Block], dict[int, tuple[float, float]]]:
+    """Go through the origins in turn, and fit wherever the last fit cannot be reweighted.
+
+    Returns
+    -------
+    fits : dict
+        The outcome of each origin that was fitted.
+    waiting : list of Block
+        The tasks that forecast from the others.
+    checks : dict
+        Pareto's k and the effective number of draws, at each origin where weights were tried.
+    """
+    count, origin, learnt = plan.holdout.n_origins, 0, None
+    fits, waiting, checks = {}, [], {}
+    with closing(progress_of(progress, tasks.QUIET_SECONDS, count, "origin")) as bar:
+        while origin < count:
+            fits[origin] = fit = _run(partial(plan.fit, origin, seeds[origin], True))
+            if not fit.error:  # After a failure, the fit before it may serve again.
+                learnt = fit.value.learnt
+            bar.update()
+            origin = first = origin + 1
+            if learnt is None:
+                continue
+            accepted = {}
+            for weights in _in_turn(plan, learnt, range(first, count)):
+                checks[origin] = weights.k, weights.effective_draws
+                if not weights.are_reliable:
+                    break
+                accepted[origin] = weights.values
+                origin += 1
+                bar.update()
+            waiting += blocks(plan, replace(learnt, weights=accepted), range(first, origin))
+    return fits, waiting, checks
+
+
+def _run(task: Task) -> Outcome:
+    """Run one task here or, if the caller chose one, on a cluster."""
+    return tasks.run_tasks([task], None, False, "")[0]
+
+
+def _in_turn(plan: Plan, learnt: Learnt, origins: range) -> Iterator[Weights]:
+    """Yield the weights at each origin, up to the first that has none."""
+    size = _FIRST_BATCH
+    while origins:
+        batch = origins[:size]
+        outcome = _run(partial(weights_at, plan, learnt, batch))
+        if not outcome.error:
+            yield from outcome.value
+            origins, size = origins[size:], min(4 * size, _LARGEST_BATCH)
+        elif len(batch) > 1:  # The fault may lie in rows that the first origins have not seen.
+            size = len(batch) // 2
+        else:
+            return
+
+
+def weights_at(plan: Plan, learnt: Learnt, origins: range) -> list[Weights]:
+    """Return the weights of a fit's draws at later origins.
+
+    Raises
+    ------
+    ValueError
+        If a later window is not described by the model as it was fitted, so that no weights would
+        give its posterior.
+    """
+    holdout, fitted = plan.holdout, learnt.data
+    windows = [holdout.window(each) for each in (learnt.origin, *origins)]
+    first, length = windows[0].start, len(fitted.y)
+    data = fitted.apply(holdout.data.raw.iloc[first : windows[-1].stop])
+    if not np.allclose(data.x[:length], fitted.x, 1e-9, 1e-12 * np.abs(fitted.x).max(initial=0)):
+        raise ValueError("The later rows have changed the regressors of the earlier ones.")
+    gained = np.where(np.isnan(data.y[length:, None]), np.nan, data.x[length:])
+    if needed(data, fitted.x, gained):
+        raise ValueError("The later rows show the effect of a regressor that was left out.")
+    starts = np.array([each.start - first for each in windows])
+    stops = np.array([each.stop - windows[0].stop + length for each in windows])
+    ratios = log_ratios(learnt.forecaster, learnt.modelled(data), data.x, starts, stops)
+    if not np.isfinite(ratios).all():
+        raise ValueError("A window's likelihood is not finite.")
+    return [Weights(*smoothed_weights(each)) for each in ratios]
