@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, faster, simulated
-from forecasting import posterior_forecasts, rolling_forecasts, updates
+from forecasting import posterior_forecasts, reweighted, rolling_forecasts, updates
 from joblib import cpu_count
 from options import laws, noise
 from raw import raw_demand, wrong_models
@@ -182,6 +182,7 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         updates,
         scaling,
         rolling_forecasts,
+        reweighted,
         workflows,
     )
 }

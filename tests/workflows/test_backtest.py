@@ -233,7 +233,7 @@ def test_fit_kwargs_reach_the_fit(daily):
         ("y ~ x", {"horizon": 7}, "reaches beyond"),
         ("y ~ x", {"method": "ols"}, "method must be one of"),
         ("y ~ x", {"window": "rolling"}, "window must be one of"),
-        ("y ~ x", {"refit": "never"}, "unless it is True or False"),
+        ("y ~ x", {"refit": "never"}, "unless it is True, False or 'auto'"),
         ("y ~ x", {"method": "mcmc", "draws": 10**9}, "above the limit"),
         ("y ~ x", {"fit_kwargs": {"chains": 2}}, "which fit does not take"),
         ("y ~ x", {"method": "mcmc", "fit_kwargs": {"rng": 2}}, "Give rng directly"),

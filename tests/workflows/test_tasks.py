@@ -73,7 +73,7 @@ def test_progress(capsys, progress, shown):
 
 def test_long_runs_show_progress_by_default(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(tasks, "_QUIET_SECONDS", 0.01)
+    monkeypatch.setattr(tasks, "QUIET_SECONDS", 0.01)
     tasks.run_tasks([partial(threading.Event().wait, 0.15)] * 2, 1, None, "task")
     assert "2/2" in capsys.readouterr().err
 
