@@ -34,7 +34,7 @@ def written(monkeypatch):
     """Return what a call writes to a kind of stream, were it long enough to show a bar unasked."""
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     monkeypatch.setattr(workers, "QUIET_SECONDS", 0)
-    monkeypatch.setattr(tasks, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(tasks, "QUIET_SECONDS", 0)
 
     def write(kind, call, progress):
         with monkeypatch.context() as patch:
