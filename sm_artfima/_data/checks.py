@@ -30,6 +30,11 @@ _SPLINE_REMEDY = (
     "fewer df or knots: it needs distinct values between them, in each category that it is "
     "crossed with."
 )
+_EVENT = re.compile(r"\b(public_holiday|pulse|step)\(")
+_EVENT_REMEDY = (
+    "A holiday or a pulse must match an observed row, and a step needs observed rows before and "
+    "after it. Check its time against the rows' labels, or remove it."
+)
 
 
 def check_size(rows: int, columns: int, culprit: str = "The model") -> None:
@@ -296,6 +301,8 @@ def _explain(column: int, others: list[int], where: str, names: list[str]) -> No
     remedy = "Remove one of them." if others else "Remove it."
     if has_spline(names[column]):
         remedy = _SPLINE_REMEDY
+    elif _EVENT.search(names[column]):
+        remedy = _EVENT_REMEDY
     if not others:
         raise ValueError(
             f"The regressor {names[column]} is zero throughout{where}: it vanishes, like a "

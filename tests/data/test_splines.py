@@ -153,3 +153,17 @@ def test_a_spline_that_the_sample_cannot_determine_is_refused(weather, refused, 
 def test_other_collinear_terms_are_still_refused_beside_a_spline(weather):
     with pytest.raises(ValueError, match=r"'I\(2 \* u\)' is a linear combination of 'u'"):
         from_formula("y ~ cr(x, df=4) + u + I(2 * u)", weather)
+
+
+def test_a_natural_spline_crossed_with_harmonics_goes_on_as_its_tangent(weather):
+    data = from_formula("y ~ cr(x, df=5) * fourier(12, 1)", weather[:N])
+
+    def next_row(x):
+        return future_design(data, pd.DataFrame({"x": [x]}), 1)[0]
+
+    for edge, outwards in ((weather.x[:N].min(), -1), (weather.x[:N].max(), 1)):
+        slope = (next_row(edge) - next_row(edge - outwards * 1e-5)) / 1e-5
+        assert np.abs(slope).max() > 1
+        for distance in (0.5, 40):
+            moved = next_row(edge + outwards * distance) - next_row(edge)
+            assert_allclose(moved / distance, slope, atol=1e-6)

@@ -90,7 +90,7 @@ class Design:
     ``difference`` is the model's differencing polynomial. ``levels`` has, by factor, categories to
     keep although the frame may lack some. ``trend`` adds a term of that name. ``variance`` is
     a right side whose ``n_variance`` columns, coded as if beside an intercept, follow the others.
-    ``zone`` is the time zone whose calendar Fourier terms follow, if not that of the dates.
+    ``zone`` is the time zone whose calendar the time terms follow, if not that of the dates.
     ``omitted`` names the redundant columns of splines, if they are known already.
 
     Attributes
@@ -135,6 +135,8 @@ class Design:
         for expression in expressions:
             for waves in expression.fouriers:
                 waves.zone = zone
+            for event in expression.events:
+                event.zone = zone
         self.depth = max(expression.depth for expression in expressions)
         self.local = all(expression.local for expression in expressions)
         memory = max(expression.memory for expression in expressions)
@@ -150,6 +152,7 @@ class Design:
     def notes(self) -> list[Notice]:
         """What looked doubtful when the categories and the seasons were learnt."""
         parts: list[Any] = [*self._factors, *(each for e in self.regressors for each in e.fouriers)]
+        parts += [event for expression in self.regressors for event in expression.events]
         return list({note.kind: note for part in parts for note in part.notes}.values())
 
     @property

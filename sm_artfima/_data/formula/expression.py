@@ -6,6 +6,7 @@ import difflib
 import math
 import numbers
 import operator
+import re
 from collections.abc import Collection, Hashable, Mapping
 from functools import partial
 from types import ModuleType
@@ -17,6 +18,7 @@ import patsy.builtins
 from sm_artfima._data.convert import describe_text, is_boolean, text_kind
 from sm_artfima._data.formula import terms
 from sm_artfima._data.formula.error import FormulaError
+from sm_artfima._data.formula.events import EVENTS, Event
 from sm_artfima._data.formula.fourier import Fourier
 from sm_artfima._data.formula.terms import Read, Rows
 from sm_artfima._support.arguments import whole_number
@@ -34,6 +36,7 @@ _HANDLES_NAN = {
 }
 _R_SPLINES = {"ns", "s", "rcs"}
 _FORGOTTEN = 55  # half-lives, after which a value is below the rounding of a mean
+_UNQUOTED_DATE = re.compile(r"\d{4}( - \d{1,2}){1,2}")
 _WIDENED = {ast.Mult: operator.mul, ast.Pow: operator.pow}
 
 
@@ -97,6 +100,7 @@ def names_used(
             as_data.update([] if option else [name])
         for position, child in enumerate(children):
             setting = position > 0 and function in _PATSY and function != "te"
+            setting |= function in EVENTS and function not in objects
             table = position == 0 and isinstance(node, ast.Subscript)
             visit(child, option or setting or table, own)
         if isinstance(node, ast.Attribute):
@@ -132,6 +136,8 @@ class Expression(ast.NodeTransformer):
         Its Fourier terms.
     fourier : Fourier or None
         The one of them that is the whole factor.
+    events : list of Event
+        Its holidays, pulses and steps.
     """
 
     def __init__(
@@ -145,6 +151,7 @@ class Expression(ast.NodeTransformer):
         self._aliases: dict[Hashable, str] = {}
         self.fouriers: list[Fourier] = []
         self.fourier: Fourier | None = None
+        self.events: list[Event] = []
         self._tree = tree = parse(code)
         self._own = _own_names(tree)
         words = {getattr(node, "attr", getattr(node, "id", None)) for node in ast.walk(tree)}
@@ -164,6 +171,8 @@ class Expression(ast.NodeTransformer):
             with np.errstate(all="ignore"):  # What is not finite is reported with its row.
                 return eval(self._compiled, scope)
         except Exception as error:
+            if isinstance(error, ImportError) and self.events:  # It says what to install.
+                raise
             raise FormulaError(self._failure(error, rows)) from error
 
     def unknown(self, rows: Rows) -> np.ndarray:
@@ -268,6 +277,8 @@ class Expression(ast.NodeTransformer):
         is_ours = not callable(self._objects.get(name or ""))  # The caller's own function wins.
         if name == "ewm" and is_ours:
             return self._ewm(node)
+        if name in EVENTS and is_ours:
+            return self._event(node, EVENTS[name])
         if name == TREND or (name == "time_trend" and is_ours):
             self.clocked = True
             return self._call_with_rows(terms.time_trend, node.args, node.keywords)
@@ -339,3 +350,21 @@ class Expression(ast.NodeTransformer):
         self.memory += math.ceil(_FORGOTTEN * float(halflife))
         known = self._bind(set() if self._handles_nan else reads)
         return self._call_with_rows(terms.ewm, [x, ast.Constant(float(halflife)), known])
+
+    def _event(self, node: ast.Call, kind: type[Event]) -> ast.AST:
+        """Bind a holiday, pulse or step to its argument, which is evaluated once and for all."""
+        given = [*node.args, *(keyword.value for keyword in node.keywords)]
+        if len(given) != 1 or any(keyword.arg != kind.keyword for keyword in node.keywords):
+            raise FormulaError(f"In the term {self.code}, give one argument, as in {kind.usage}.")
+        source = ast.unparse(given[0])
+        if _UNQUOTED_DATE.fullmatch(source):
+            raise FormulaError(f"In the term {self.code}, quote the date, as in {kind.usage}.")
+        try:
+            argument = eval(source, {**_DEFAULTS, **self._objects})
+        except Exception as error:  # The caller's code can fail in any way.
+            raise FormulaError(
+                f"In the term {self.code}, the argument must be a value or a variable, not a "
+                f"column, as in {kind.usage}: {str(error).rstrip('.')}."
+            ) from error
+        self.events.append(event := kind(argument))
+        return self._call_with_rows(event, [])

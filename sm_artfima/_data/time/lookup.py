@@ -28,7 +28,7 @@ def locate(line: Timeline, key: Any, last: bool = False, exog: Any = None) -> in
     try:
         if line.step is None:
             return int(line.index.get_loc(key))
-        low, high = _span(line, key)
+        low, high = covered_labels(line, key)
     except (KeyError, TypeError, ValueError):
         raise KeyError(
             f"{key!r} is neither a position nor a label of the index, which runs from "
@@ -74,7 +74,7 @@ def _lacks_zone(key: Any) -> bool:
     return isinstance(key, pd.Period) or pd.Timestamp(key).tz is None
 
 
-def _span(line: Timeline, key: Any) -> tuple[Any, Any]:
+def covered_labels(line: Timeline, key: Any) -> tuple[Any, Any]:
     """Return the first and the last label that a key covers, as "2020-03" does a month."""
     index = line.index
     if isinstance(index, pd.TimedeltaIndex):

@@ -1,0 +1,173 @@
+"""Formula terms that mark rows by their labels: ``public_holiday``, ``pulse`` and ``step``."""
+
+import datetime
+import numbers
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._data.formula.terms import Rows
+from sm_artfima._data.time import spacing
+from sm_artfima._data.time.holidays import holiday_dates
+from sm_artfima._data.time.lookup import covered_labels
+from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._data.time.zones import LocalZone
+from sm_artfima._support.notices import Notice
+from sm_artfima._support.wording import show
+
+_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d{1,2}[-/.]\d{1,2}[-/.]\d")
+_NEARLY_A_WEEK = np.timedelta64(156, "h")
+
+_HOLIDAYS_IN_UTC = Notice(
+    "holidays-in-utc",
+    "The rows' times are in UTC, so public_holiday() takes each holiday to begin at midnight in "
+    "UTC. Convert them to the local time zone with tz_convert.",
+)
+
+
+class Event:
+    """One call of a term whose value in a row depends on nothing but that row's label.
+
+    Attributes
+    ----------
+    keyword : str
+        The name of the term's one argument.
+    usage : str
+        A call of the term, to show in messages.
+    notes : list of Notice
+        What looked doubtful about the first rows that it was given.
+    zone : LocalZone or None
+        The time zone whose calendar the dates follow, if it is not the one they are stored in.
+    """
+
+    keyword: str
+    usage: str
+
+    def __init__(self, argument: Any) -> None:
+        self.argument = argument
+        self.notes: list[Notice] = []
+        self.zone: LocalZone | None = None
+        self._is_checked = False
+
+    def __call__(self, rows: Rows) -> pd.Series:
+        """Return the term's value in each row."""
+        index = rows.frame.index
+        if not self._is_checked:
+            self._check_sample(index)
+            self._is_checked = True
+        return pd.Series(self._values(index), index, dtype=float)
+
+    def _check_sample(self, index: pd.Index) -> None:
+        """Refuse, or note, training labels that do not suit the term."""
+        raise NotImplementedError
+
+    def _values(self, index: pd.Index) -> np.ndarray:
+        """Return the term's value at each label."""
+        raise NotImplementedError
+
+
+class PublicHoliday(Event):
+    """1 on a calendar's holidays or, in periods longer than a day, the number of them."""
+
+    keyword, usage = "calendar", "public_holiday('US') or public_holiday(['2024-12-25'])"
+
+    def _check_sample(self, index: pd.Index) -> None:
+        if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+            return
+        if np.median(spacing.gaps(index)) > _NEARLY_A_WEEK:
+            raise ValueError(
+                "the rows are a week or more apart, and their dates do not say which days each "
+                "covers. Convert them with to_period, and it counts the holidays in each period"
+            )
+        in_utc = str(index.tz) == "UTC" and self.zone is None and not index.is_normalized
+        if in_utc and isinstance(self.argument, str):
+            self.notes = [_HOLIDAYS_IN_UTC]
+
+    def _values(self, index: pd.Index) -> np.ndarray:
+        if isinstance(index, pd.PeriodIndex):
+            first, last = (index.asfreq("D", end).asi8.astype("M8[D]") for end in ("start", "end"))
+        elif isinstance(index, pd.DatetimeIndex):
+            local = spacing.local(index) if self.zone is None else self.zone.to_local(index)
+            first = last = local.to_numpy().astype("M8[D]")
+        else:
+            raise ValueError(
+                "it needs the rows' dates. Put them in the index, or name their column with time="
+            )
+        dates = holiday_dates(self.argument, first.min(), last.max())
+        return dates.searchsorted(last, "right") - dates.searchsorted(first, "left")
+
+
+class Intervention(Event):
+    """A term that changes at one time, which may cover several rows as a day covers its hours."""
+
+    keyword = "at"
+
+    def _check_sample(self, index: pd.Index) -> None:
+        if not index.is_monotonic_increasing or not index.is_unique:
+            raise ValueError("it needs rows whose labels increase. Call reset_index(drop=True)")
+
+    def _compared(self, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the labels at or after the start of the time, and those at or before its end."""
+        if not spacing.is_dated(index) and index.dtype.kind != "i":
+            raise ValueError(
+                "it needs rows labelled by dates, periods or integers. Name a column of those "
+                "with time=, or call reset_index(drop=True) and give the row's number"
+            )
+        at = self.argument
+        if isinstance(at, str) and _DAY_OR_MONTH_FIRST.match(at):
+            raise ValueError(f"write {at!r} as year-month-day")
+        try:
+            at = _as_key(at, index)
+            if self.zone is not None and _is_calendar_date(at):
+                index = self.zone.to_local(index).normalize()
+            low, high = covered_labels(Timeline(index, None), at)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{self.argument!r} is not a time like the rows' labels, such as {show(index[0])}"
+            ) from None
+        return np.asarray(index >= low), np.asarray(index <= high)
+
+
+class Pulse(Intervention):
+    """1 at a time, and 0 before and after it."""
+
+    usage = "pulse('2020-03-15')"
+
+    def _values(self, index: pd.Index) -> np.ndarray:
+        has_begun, has_not_ended = self._compared(index)
+        return has_begun & has_not_ended
+
+
+class Step(Intervention):
+    """0 before a time, and 1 from it on."""
+
+    usage = "step('2020-03-15')"
+
+    def _values(self, index: pd.Index) -> np.ndarray:
+        has_begun, _ = self._compared(index)
+        return has_begun
+
+
+EVENTS: dict[str, type[Event]] = {"public_holiday": PublicHoliday, "pulse": Pulse, "step": Step}
+
+
+def _as_key(at: Any, index: pd.Index) -> Any:
+    """Return a time as `covered_labels` reads it: years, days and integer labels become text."""
+    if isinstance(at, bool) or pd.isna(at) is True:
+        raise TypeError(at)
+    if isinstance(at, numbers.Real) and not isinstance(at, np.timedelta64):
+        is_year = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and 1000 <= float(at) < 1e4
+        if not float(at).is_integer() or (spacing.is_dated(index) and not is_year):
+            raise TypeError(at)
+        return f"{float(at):.0f}" if isinstance(at, float) else str(at)
+    if isinstance(at, datetime.date) and not isinstance(at, datetime.datetime):
+        return at.isoformat()
+    return at
+
+
+def _is_calendar_date(at: Any) -> bool:
+    """Tell whether a time names a day or a longer period, with no time of day or time zone."""
+    start = at.start_time if isinstance(at, pd.Period) else pd.Timestamp(at)
+    return start.tz is None and start == start.normalize()
