@@ -18,8 +18,10 @@ from sm_artfima._estimation.problem import Problem
 from sm_artfima._forecast.distributions import say_if_no_mean
 from sm_artfima._process.process import ARTFIMAProcess
 from sm_artfima._results import predicting
+from sm_artfima._results.components import by_cause, by_term
 from sm_artfima._results.extended import Extended
 from sm_artfima._results.figures import frequency_domain, time_domain
+from sm_artfima._results.figures.components import plot_components
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._results.hypotheses import residuals
 from sm_artfima._results.hypotheses.contrasts import Contrasts, contrast_covariance
@@ -239,6 +241,15 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
     def regression_errors(self) -> Labelled:
         """The response, after any transform, less the regression, in levels."""
         return self._by_row(self._fitted.regression_errors)
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Columns that add up to the response, after any transform: each term, and ``errors``.
+
+        Seasonal terms or differences leave a season in `regression_errors`, and any differencing
+        leaves the level there. Those are taken out as ``seasonal_<period>`` and ``level``.
+        """
+        return by_term(self._fitted)
 
     @property
     def arparams(self) -> Array:
@@ -712,6 +723,26 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
             The size of a new figure, in inches.
         """
         return time_domain.plot_diagnostics(self._fitted, lags, fig, figsize)
+
+    def plot_components(
+        self, fig: Figure | None = None, figsize: tuple[float, float] | None = None
+    ) -> Figure:
+        """Plot the level and trend, each season, the holidays, each input's effect and the errors.
+
+        These are the `components`, with the terms of one season or one input added together. Each
+        input's effect is measured from its mean, which goes to the level. Beside a season is its
+        average cycle, and beside an input its effect at each value.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            A figure to draw in.
+        figsize : tuple of float, optional
+            The size of a new figure, in inches.
+        """
+        problem = self._fitted.problem
+        name = problem.transform.written(problem.data.y_name)
+        return plot_components(by_cause([(self._fitted, 1.0)]), problem.data, name, fig, figsize)
 
     def plot_volatility(self, ax: Axes | None = None) -> Figure:
         """Plot `conditional_volatility` over the sizes of the innovations."""

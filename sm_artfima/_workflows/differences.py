@@ -15,11 +15,11 @@ from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa.stattools import kpss
 
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._process.mstl import fill_gaps, mstl
 from sm_artfima._support.columns import constant_column
 from sm_artfima._support.notices import FitWarning
 from sm_artfima._support.typing import Array
 from sm_artfima._workflows.memory import local_whittle
-from sm_artfima._workflows.seasonal.mstl import fill_gaps, mstl
 
 STRONG = 0.64  # the share of the detrended variance from which a season is differenced
 MOST_DIFFERENCES = 2

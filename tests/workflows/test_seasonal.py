@@ -54,7 +54,7 @@ def test_memory_serves_the_same_values_and_no_others(seasonal, tmp_path, monkeyp
     adjust = SeasonalAdjustment(24, memory=tmp_path)
     expected = SeasonalAdjustment(24).fit(seasonal).remainder
     assert adjust.fit(seasonal).remainder.equals(expected)
-    monkeypatch.setattr("sm_artfima._workflows.seasonal.mstl.STL", None)
+    monkeypatch.setattr("sm_artfima._process.mstl.STL", None)
     assert adjust.fit(seasonal).remainder.equals(expected)
     with pytest.raises(TypeError, match="not callable"):
         adjust.fit(seasonal.iloc[1:])

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,12 +42,17 @@ def _multiplied(products: Sequence[Product], values: Values, count: int) -> Arra
     x = np.ones((count, len(products)), order="F")
     with np.errstate(all="ignore"):
         for column, product in zip(x.T, products, strict=True):
-            for code, contrast, j in product:
-                if contrast is None:
-                    column *= values[code][:, j]
-                else:
-                    column *= np.append(contrast[:, j], np.nan)[values[code]]
+            for factor in product:
+                column *= _numbers(factor, values)
     return x
+
+
+def _numbers(factor: FactorColumn, values: Values) -> Array:
+    """Return one column of a factor as numbers, with NaN where it is missing."""
+    code, contrast, j = factor
+    if contrast is None:
+        return values[code][:, j]
+    return np.append(contrast[:, j], np.nan)[values[code]]
 
 
 def parse_formula(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
@@ -177,6 +182,13 @@ class Design:
         if learn:
             self._choose_coding(values, len(rows) - start)
         return _multiplied(self._products, values, len(rows) - start)
+
+    def factors_of_columns(self, rows: Rows) -> Iterator[list[tuple[Expression, Array]]]:
+        """Yield, for each column of `x`, the factors that it multiplies, with their values."""
+        values = {factor.code: factor.values(rows, self.depth) for factor in self._factors}
+        expressions = {expression.code: expression for expression in self.regressors}
+        for product in self._products:
+            yield [(expressions[factor[0]], _numbers(factor, values)) for factor in product]
 
     def _choose_coding(self, values: Values, count: int) -> None:
         """Settle the columns, given the factors' values on ``count`` rows."""

@@ -25,6 +25,8 @@ class Fourier:
     ----------
     harmonics : list of (str, float)
         Each column's wave, and its frequency in cycles a row.
+    length : float
+        The period in rows.
     notes : list of Notice
         What looked doubtful about those rows.
     zone : LocalZone or None
@@ -33,6 +35,7 @@ class Fourier:
 
     def __init__(self) -> None:
         self.harmonics: list[tuple[str, float]] = []
+        self.length = 0.0
         self.notes: list[Notice] = []
         self.zone: LocalZone | None = None
         self._waves: list[tuple[np.ufunc, int]] = []
@@ -78,6 +81,7 @@ class Fourier:
         if 2 * order == length:  # The last two waves only alternate, so the larger is enough.
             angle = 2 * np.pi * order * self._turns(rows, period)[0]
             del waves[-2 if abs(np.sin(angle)) < 0.8 else -1]
+        self.length = length
         self._waves, self.harmonics = waves, [(wave.__name__, k / length) for wave, k in waves]
 
     def _turns(self, rows: Rows, period: float | str) -> Array:

@@ -1,6 +1,6 @@
 """Where y and x come from when the model is given a formula and a frame."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from sm_artfima._data.array_source import regressor_table
 from sm_artfima._data.convert import InputTable
 from sm_artfima._data.formula.design import Design
 from sm_artfima._data.formula.error import FormulaError
+from sm_artfima._data.formula.expression import Expression
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.formula.response import look_transformed, observations
 from sm_artfima._data.formula.terms import Rows
@@ -136,6 +137,12 @@ class FormulaSource:
     def reach(self, x: Array, dropped: np.ndarray) -> float:
         """Return how many earlier raw rows a row needs; infinite if it may need later ones."""
         return self._design(x, dropped).reach
+
+    def factors_of_columns(
+        self, x: Array, dropped: np.ndarray
+    ) -> Iterator[list[tuple[Expression, Array]]]:
+        """Yield, for each column of x, the factors that it multiplies, with their values."""
+        return self._design(x, dropped).factors_of_columns(Rows(self.frame, self.clock))
 
     def regressor_table(self, exog: Any, rows: int) -> InputTable:
         """View new raw regressors as a table with the model's column names."""

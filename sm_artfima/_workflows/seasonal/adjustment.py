@@ -19,12 +19,12 @@ from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time import remarks
 from sm_artfima._data.time.timeline import Timeline
 from sm_artfima._forecast.transforms import boxcox
+from sm_artfima._process.mstl import decompose, fill_gaps
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array
 from sm_artfima._workflows.seasonal.components import Column, Components, column_values
 from sm_artfima._workflows.seasonal.decomposition import Decomposition
-from sm_artfima._workflows.seasonal.mstl import decompose, fill_gaps
 
 Power = float | str | None
 

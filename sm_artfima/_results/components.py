@@ -1,0 +1,95 @@
+"""The modelled response as a sum: the terms of the regression, and what its errors hold."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pandas as pd
+
+from sm_artfima._data.effects import KINDS, Cause, Effects, regression_effects
+from sm_artfima._forecast import conditional
+from sm_artfima._process.mstl import mstl
+from sm_artfima._results.fitted import Fitted
+from sm_artfima._support.typing import Array
+
+_LEVEL, _ERRORS = Cause("level"), Cause("errors")
+
+
+def by_term(fitted: Fitted) -> pd.DataFrame:
+    """Return a column for each term of the regression, and for each part of its errors."""
+    regression, errors = _split(fitted)
+    columns: dict[str, Array] = {}
+    for (term, _), values in regression.items():
+        columns[term] = columns.get(term, 0.0) + values
+    columns |= {name_of(cause, columns): values for cause, values in errors.items()}
+    return pd.DataFrame(columns, fitted.problem.data.index)
+
+
+def by_cause(fits: Iterable[tuple[Fitted, float]]) -> dict[Cause, Array]:
+    """Return the weighted sum of some fits' effects for each cause, in the order of `KINDS`.
+
+    Seasons whose periods round to the same number of rows are one, as 52.18 and 52 are.
+    """
+    effects: list[tuple[Cause, Array]] = []
+    for fitted, weight in fits:
+        regression, errors = _split(fitted)
+        effects += [(cause, weight * values) for (_, cause), values in regression.items()]
+        effects += [(cause, weight * values) for cause, values in errors.items()]
+    periods = sorted({cause.period for cause, _ in effects}, key=lambda period: period % 1)
+    finest = {round(period): period for period in periods}
+    totals: dict[Cause, Array] = {}
+    for cause, values in effects:
+        cause = cause._replace(period=finest[round(cause.period)])
+        totals[cause] = totals.get(cause, 0.0) + values
+    order = sorted(
+        totals, key=lambda each: (KINDS.index(each.kind), each.period, len(each.columns))
+    )
+    return {cause: totals[cause] for cause in order}
+
+
+def name_of(cause: Cause, taken: Collection[object]) -> str:
+    """Return a component's name, in brackets if one of the user's own names is the same."""
+    if cause.kind == "input":
+        return ":".join(map(str, cause.columns))
+    name = f"seasonal_{round(cause.period, 2):.10g}" if cause.kind == "season" else cause.kind
+    return f"({name})" if name in taken else name
+
+
+def _split(fitted: Fitted) -> tuple[Effects, dict[Cause, Array]]:
+    """Return the parts of the regression and of its errors, in the results' own rows.
+
+    They are found from all the rows, so the results of ``extend`` agree with those of ``append``.
+    """
+    beta, own = fitted.point[fitted.problem.layout.beta], slice(fitted.n_earlier, None)
+    regression = regression_effects(fitted.history.whole, beta)
+    return (
+        {key: values[own] for key, values in regression.items()},
+        {cause: values[own] for cause, values in _parts_of_errors(fitted).items()},
+    )
+
+
+def _parts_of_errors(fitted: Fitted) -> dict[Cause, Array]:
+    """Split the regression errors into any level and seasons that their model gives them.
+
+    Seasonal terms or differences leave a season in the errors, which MSTL takes out. Any
+    differencing leaves the level there too: it is MSTL's trend or, without a season, each
+    error's prediction from those before it.
+    """
+    problem = fitted.problem
+    spec, (y, x) = problem.spec, fitted.before(len(problem.data.y))
+    regression = x[:, problem.layout.beta] @ fitted.point[problem.layout.beta]
+    errors = y - regression
+    observed = np.count_nonzero(~np.isnan(errors))
+    seasons = [each for each in spec.seasons if each.p or each.diff or each.q]
+    periods = sorted({each.period for each in seasons if 2 * each.period <= observed})
+    parts: dict[Cause, Array] = {}
+    if periods:
+        windows = [11 + 4 * i for i in range(len(periods))]  # MSTL's own defaults
+        trend, patterns = mstl(errors, periods, windows, robust=False)
+        if spec.n_diff:
+            parts[_LEVEL] = trend
+        for period, pattern in zip(periods, patterns, strict=True):
+            parts[Cause("season", float(period))] = pattern
+    elif spec.n_diff:
+        predicted = conditional.one_step(problem.layout, y, x, fitted.point).mean - regression
+        parts[_LEVEL] = np.where(np.isnan(predicted), errors, predicted)
+    return parts | {_ERRORS: errors - sum(parts.values())}
