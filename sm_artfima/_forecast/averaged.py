@@ -26,7 +26,9 @@ class Averaged(Quantiles):
     @classmethod
     def of(cls, quantiles: Sequence[Array], means: Sequence[Array], weights: Array) -> Averaged:
         """Average forecasts' quantiles, one row a step, with one row of weights a step."""
-        values = np.einsum("ksl,sk->ls", np.array(quantiles), weights)
+        # A forecast with no weight adds nothing, even where its quantiles are infinite.
+        used = np.where(weights.T[:, :, None] != 0, np.array(quantiles), 0.0)
+        values = np.einsum("ksl,sk->ls", used, weights)
         return cls(LEVELS, values, (np.array(means).T * weights).sum(axis=1))
 
     @property

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._support.typing import Array
 
 CRPS_LEVELS = (np.arange(4000) + 0.5) / 4000
+MOST_AT_INFINITY = 0.025  # the probability of an infinite value, beyond which the CRPS is infinite
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,10 @@ class Samples:
         return self.quantiles(np.array([alpha / 2, 1 - alpha / 2]))
 
     def quantiles(self, levels: Array) -> Array:
-        """Return the sample quantiles."""
-        return np.quantile(self.values, levels, axis=0).T
+        """Return the sample quantiles, which are infinite among infinite samples."""
+        with np.errstate(invalid="ignore"):
+            found = np.quantile(self.values, levels, axis=0)
+        return np.where(np.isnan(found) & np.isposinf(self.values.max(axis=0)), np.inf, found).T
 
     def logpdf(self, actual: Array) -> Array:
         """Return NaN: samples have no density."""
@@ -99,10 +102,14 @@ class Quantiles:
     values: Array
 
     def _at(self, levels: Array) -> Array:
-        line = interpolate.make_interp_spline(
-            special.ndtri(self.levels), np.sort(self.values, axis=0), k=1
-        )
-        return line(special.ndtri(levels))
+        """Return a row of the steps' quantiles for each level; next to infinity they are that."""
+        knots, scores = special.ndtri(self.levels), special.ndtri(levels)
+        at = np.searchsorted(knots, scores).clip(1, len(knots) - 1)
+        share = ((scores - knots[at - 1]) / (knots[at] - knots[at - 1]))[:, None]
+        values = np.sort(self.values, axis=0)
+        low, high = values[at - 1], values[at]
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isposinf(high), np.inf, low + share * (high - low))
 
     def mean(self) -> Array:
         """Return the mean of the interpolated distribution."""
@@ -161,6 +168,17 @@ class Points:
 
 
 def pinball(quantiles: Array, levels: Array, actual: Array) -> Array:
-    """Return twice the mean pinball loss, which over evenly spread levels is the CRPS."""
+    """Return twice the mean pinball loss, which over evenly spread levels is the CRPS.
+
+    Under a negative Box-Cox power the highest quantiles may be infinite. Twice as many as that are
+    then lowered to the next one, or to the actual value if it is higher, which leaves the far tail
+    out of the score. If more than `MOST_AT_INFINITY` of them are infinite, so is the score.
+    """
+    infinite = np.isposinf(quantiles).sum(axis=0)
+    if infinite.any():
+        last_kept = (len(levels) - 1 - 2 * infinite).clip(0)
+        cap = np.maximum(quantiles[last_kept, np.arange(len(infinite))], actual)
+        is_small = infinite <= MOST_AT_INFINITY * len(levels)
+        quantiles = np.minimum(quantiles, np.where(is_small, cap, np.inf))
     excess = quantiles - actual
     return 2 * (excess * ((excess > 0) - levels[:, None])).mean(axis=0)

@@ -80,8 +80,8 @@ def _by_trapezoids(means: Array, sds: Array, weights: Array | None) -> Array | N
     return spacing * (below * (1 - below)).sum(axis=0)
 
 
-def quantiles(probability: float, means: Array, sds: Array, weights: Array | None) -> Array:
-    """Return each step's quantile, which keeps its digits in the lower tail."""
+def quantiles(probability: Array | float, means: Array, sds: Array, weights: Array | None) -> Array:
+    """Return each step's quantile, at one level or at its own. The lower tail keeps its digits."""
     score = special.ndtri(probability)
     if len(means) == 1:
         return means[0] + score * sds[0]
@@ -97,7 +97,8 @@ def quantiles(probability: float, means: Array, sds: Array, weights: Array | Non
             if (settled := np.abs(reached - score) < 1e-12).all():
                 break
     for step in np.flatnonzero(~(settled & np.isfinite(found))):
-        found[step] = _bracketed(probability, means[:, step], sds[:, step], weights)
+        level = np.broadcast_to(probability, found.shape)[step]
+        found[step] = _bracketed(level, means[:, step], sds[:, step], weights)
     return centre + found
 
 

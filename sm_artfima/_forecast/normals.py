@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import integrate, special
 
+from sm_artfima._forecast.empirical import CRPS_LEVELS, MOST_AT_INFINITY
 from sm_artfima._forecast.mixtures import TAIL, average, half_mean_difference, quantiles
 from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._support.typing import Array
@@ -120,6 +121,8 @@ class Normals:
 
     def crps(self, actual: Array) -> Array:
         """Return the CRPS, without sampling error."""
+        if not self.has_mean:
+            return self._crps_without_far_tail(actual)
         if not self.units.is_linear:
             mean, sd = self._transformed()
             closed = self.units.transform.crps(mean[0], sd[0], actual) if len(sd) == 1 else None
@@ -145,11 +148,30 @@ class Normals:
         """Return the only component's values at normal scores, given as rows of steps."""
         return self.units.to_original(self.means + np.sqrt(self.variances) * scores)
 
-    def _integrated_crps(self, actual: Array) -> Array:
+    def _crps_without_far_tail(self, actual: Array) -> Array:
+        """Return the CRPS under a negative Box-Cox power, which puts some probability at infinity.
+
+        Over all values that CRPS is infinite. As in `empirical.pinball`, the integral stops where
+        twice that probability is left, or at the actual value if it is higher.
+        """
+        at_infinity = self.tails(np.full(self.steps, np.inf))[1]
+        left_out = np.clip(2 * at_infinity, CRPS_LEVELS[0], 2 * MOST_AT_INFINITY)
+        cap = -quantiles(left_out, -self.means, np.sqrt(self.variances), self.weights)
+        is_infinite = (at_infinity > MOST_AT_INFINITY) & ~np.isnan(actual)
+        scored = np.flatnonzero(at_infinity <= MOST_AT_INFINITY)
+        crps = np.where(is_infinite, np.inf, np.nan)
+        if len(scored):
+            stop = np.fmax(self.units.to_original(cap), actual)
+            part = self.mapped(lambda table: table[:, scored])
+            crps[scored] = part._integrated_crps(actual[scored], stop[scored])
+        return crps
+
+    def _integrated_crps(self, actual: Array, stop: Array | float = 1e200) -> Array:
+        """Return the CRPS by quadrature, over the values up to ``stop``."""
         # The closed form costs components**2 terms, and a transform may leave none.
         units, sd = self.units, np.sqrt(self.variances)
         low = units.to_original((self.means - TAIL * sd).min(axis=0))
-        high = np.minimum(units.to_original((self.means + TAIL * sd).max(axis=0)), 1e200)
+        high = np.minimum(units.to_original((self.means + TAIL * sd).max(axis=0)), stop)
         middle = np.median(self.means, axis=0)
         centre = units.to_original(middle)
         width = units.to_original(middle + np.median(sd, axis=0)) - centre

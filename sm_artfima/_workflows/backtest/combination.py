@@ -49,6 +49,12 @@ def combine(backtests: Mapping[Any, BacktestResults]) -> Combination:
     for origin, each in forecasts.items():
         actual = holdout.actual[holdout.ahead(origin)]
         errors = np.stack([_quantiles(s, losses.LEVELS) - actual[:, None] for s in each], axis=-1)
+        if (is_infinite := np.isinf(errors).any(axis=(0, 1))).any():
+            raise ValueError(
+                f"Some forecasts of {list(backtests)[is_infinite.argmax()]!r} have infinite "
+                "quantiles, as under a negative Box-Cox power, so no weights can be learnt. Leave "
+                "it out, or refit it with transform='log'."
+            )
         cells += [(h, row) for h, row in enumerate(errors, 1) if np.isfinite(row).all()]
     if not cells:
         raise ValueError("The backtests have no scored forecast in common; see their .failures.")
