@@ -65,6 +65,8 @@ SEASONAL = [1, *[0] * 11, -1]
         "cr(x, df=4) * fourier(12, 1)",
         "cr(x, df=3):C(month)",
         "cr(time_trend(), df=5) + x",
+        "center(cr(x, df=4)) * g",
+        "standardize(cc(z, df=4)) + center(cr(x, df=3))",
     ],
 )
 def test_the_fit_and_its_forecasts_are_those_of_the_whole_basis(weather, right, difference):
@@ -138,6 +140,8 @@ def test_a_series_in_which_a_crossed_input_never_moves_leaves_that_out(weather):
     ("refused", "mended"),
     [
         ("cr(month // 4, df=5)", "cr(month // 4, df=3)"),
+        ("center(cr(month // 4, df=4))", "center(cr(month // 4, df=3))"),
+        ("center(bs(month // 3, df=4))", "center(bs(month // 3, df=3))"),
         ("bs(np.maximum(x - 2, 0), df=6)", "bs(np.maximum(x - 2, 0), df=3)"),
         ("bs(x, df=6) * I(x > 1.5)", "bs(x, df=3) * I(x > 1.5)"),
         ("C(month) + cc(month, df=4)", "C(month)"),
@@ -148,6 +152,14 @@ def test_a_spline_that_the_sample_cannot_determine_is_refused(weather, refused, 
         from_formula(f"y ~ {refused}", weather[:N])
     x = from_formula(f"y ~ {mended}", weather[:N]).x
     assert np.linalg.matrix_rank(x) == x.shape[1]
+
+
+@pytest.mark.parametrize(
+    ("term", "remedy"), [("cr(x, df=2)", "Raise df"), ("cr(x, k=4)", "as df=")]
+)
+def test_a_size_that_patsy_cannot_take_has_a_remedy(weather, term, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        from_formula(f"y ~ {term}", weather)
 
 
 def test_other_collinear_terms_are_still_refused_beside_a_spline(weather):

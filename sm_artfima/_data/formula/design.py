@@ -14,7 +14,7 @@ from sm_artfima._data.checks import check_size, has_spline
 from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.expression import TREND, Expression
 from sm_artfima._data.formula.factor import Factor, FactorColumn, one_a_row
-from sm_artfima._data.formula.splines import redundant_columns
+from sm_artfima._data.formula.splines import redundant_columns, uncentred
 from sm_artfima._data.formula.terms import Read, Rows, is_coded
 from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._process.polynomials import differenced_periods
@@ -220,7 +220,8 @@ class Design:
             codes = {code for each in columns if each.term == term for code, _, _ in each.product}
             choices = [f.every_column() for f in self._factors if f.code in codes]
             products = [list(product) for product in itertools.product(*choices)]
-            return _multiplied(products, values, count)
+            numeric = {code: uncentred(values[code]) for code in codes if values[code].ndim == 2}
+            return _multiplied(products, {**values, **numeric}, count)
 
         x = _multiplied([each.product for each in columns], values, count)
         return [columns[j].name for j in redundant_columns(x, terms, difference, basis_of)]

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import patsy.builtins
 
+from sm_artfima._data.checks import has_spline
 from sm_artfima._data.convert import describe_text, is_boolean, text_kind
 from sm_artfima._data.formula import terms
 from sm_artfima._data.formula.error import FormulaError
@@ -188,6 +189,10 @@ class Expression(ast.NodeTransformer):
             )
         if "knot values" in str(error):
             return f"{message} Give the spline a lower_bound and an upper_bound beyond its knots."
+        if has_spline(self.code) and "inhomogeneous" in str(error):  # patsy's cr(x, df=2)
+            return f"The term {self.code} has too few knots. Raise df, or for a line use x itself."
+        if has_spline(self.code) and "keyword argument 'k'" in str(error):  # as in R's mgcv
+            return f"The term {self.code} has no argument k. Give the spline's size as df=."
         for name in self._aliases:
             column = rows.frame[name]
             if column.dtype == object and text_kind(column.dropna().unique()):

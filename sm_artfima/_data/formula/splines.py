@@ -48,3 +48,19 @@ def redundant_columns(
 def _has_full_rank(x: Array) -> bool:
     """Tell whether no column is a combination of the others, on the rows without NaN."""
     return not checks.spanned_columns(x, range(x.shape[1]), np.ones(1))
+
+
+def uncentred(columns: Array) -> Array:
+    """Return a basis of a factor's columns that has the constant which centring took from them.
+
+    The columns of ``cr(x)`` add up to one, so those of ``center(cr(x))`` add up to zero whatever
+    the sample, and so does a positive combination of those of ``standardize(cr(x))``. The first
+    is then replaced by a constant. Any other columns are returned as they are.
+    """
+    if _has_full_rank(columns):
+        return columns
+    known = columns[~np.isnan(columns).any(axis=1)]
+    weights = np.linalg.svd(known, full_matrices=False)[2][-1]
+    if (weights * np.sign(weights[0]) > 1e-6).all():
+        return np.column_stack([np.where(np.isnan(columns[:, 0]), np.nan, 1.0), columns[:, 1:]])
+    return columns
