@@ -2,6 +2,7 @@
 
 A continuous distribution gives no two rows the same value. Where many rows have one, Student's t
 or a GARCH variance can fit them exactly and shrink onto them, and the likelihood has no maximum.
+A gap that was filled with a straight line does the same, since its changes repeat.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from sm_artfima._support.wording import row_name
 SHORTEST_RUN = 10  # rows
 RUN_CHANCE = 1e-3  # a run is ignored if the other ties would produce it more often than this
 RUN_SHARE = 0.01  # of the rows, that runs must cover unless the sample ends in one
+STRAIGHT = 0.01  # the share of its size by which a change may differ from the last, along a line
 TIED_SHARE = 0.2  # of the rows, from which one value counts as repeated
 LOW_NU = 4.0  # degrees of freedom, below which ties may be what t is fitting
 COLLAPSED = 1e-3  # a scale this small, beside the larger errors, has collapsed
@@ -32,8 +34,8 @@ class Repeats(NamedTuple):
 
 
 def find_repeats(problem: Problem) -> Repeats | None:
-    """Describe long runs of one value or, failing those, a value that many rows have."""
-    return _long_runs(problem) or _common_value(problem)
+    """Describe long runs of one value or along one line, or else a value that many rows have."""
+    return _long_runs(problem) or _straight_lines(problem) or _common_value(problem)
 
 
 def repeats_warning(problem: Problem, params: Array) -> tuple[str, bool] | None:
@@ -64,8 +66,8 @@ def repeats_warning(problem: Problem, params: Array) -> tuple[str, bool] | None:
     if drags_variance or mimics_tails:
         effect = "pull the fitted variance down" if drags_variance else "pass for heavy tails"
         text = (
-            f"{repeats.finding}. Such repeated values {effect}, so the forecasts' quantiles can be "
-            f"far off. {repeats.remedy}."
+            f"{repeats.finding}. Such rows {effect}, so the forecasts' quantiles can be far "
+            f"off. {repeats.remedy}."
         )
         return text, False
     return None
@@ -91,26 +93,67 @@ def _long_runs(problem: Problem) -> Repeats | None:
     data = problem.data
     rows = np.flatnonzero(~np.isnan(data.y))
     values = data.y[rows]
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    lengths = np.diff(starts, append=len(values))
+    if (found := _unlikely_runs(np.diff(values, prepend=np.nan) == 0)) is None:
+        return None
+    finding = (
+        f"The response repeats the value {values[found.start]:g} in {found.length:,} rows "
+        f"running, from {row_name(data.index, int(rows[found.start]))}"
+    )
+    if found.others:
+        finding += f", and has {found.others:,} more such run(s)"
+    return Repeats(
+        finding, "Make those rows NaN if nothing was measured in them", found.share, True
+    )
+
+
+def _straight_lines(problem: Problem) -> Repeats | None:
+    """Describe runs of one change from row to row, which linear interpolation leaves in a gap."""
+    data = problem.data
+    changes = np.diff(data.y, prepend=np.nan)
+    bends = np.abs(np.diff(changes, prepend=np.nan))
+    if np.isnan(bends).all():
+        return None
+    # The tolerance allows for rounding, and for logarithms or returns of interpolated values.
+    limit = np.minimum(STRAIGHT * np.abs(changes), STRAIGHT / 10 * np.nanmedian(bends))
+    if (found := _unlikely_runs(bends < limit)) is None:
+        return None
+    finding = (
+        f"The response follows a straight line for {found.length - 1:,} rows running, from "
+        f"{row_name(data.index, found.start)}"
+    )
+    if found.others:
+        finding += f", and has {found.others:,} more such run(s)"
+    return Repeats(finding, "Make those rows NaN if they were interpolated", found.share, True)
+
+
+class _Runs(NamedTuple):
+    """The start and length of the longest run, the number of others, and the rows' share in all."""
+
+    start: int
+    length: int
+    others: int
+    share: float
+
+
+def _unlikely_runs(is_tied: np.ndarray) -> _Runs | None:
+    """Find the runs that are too long for chance, given which rows tie with the one before.
+
+    Returns None unless such runs cover enough rows to matter, or end the sample.
+    """
+    starts = np.flatnonzero(~is_tied)
+    lengths = np.diff(starts, append=len(is_tied))
     long = lengths >= SHORTEST_RUN
     if not long.any():
         return None
     tie_rate = (lengths[~long] - 1).sum() / max(lengths[~long].sum(), 1)
     if tie_rate >= TIED_SHARE:  # Ties are the rule, and these runs are no exception.
         return None
-    long &= len(values) * tie_rate ** (lengths - 1.0) < RUN_CHANCE
-    share = float(lengths[long].sum() / len(values))
+    long &= len(is_tied) * tie_rate ** (lengths - 1.0) < RUN_CHANCE
+    share = float(lengths[long].sum() / len(is_tied))
     if share < RUN_SHARE and not long[-1]:
         return None
     longest = int(np.where(long, lengths, 0).argmax())
-    finding = (
-        f"The response repeats the value {values[starts[longest]]:g} in {lengths[longest]:,} rows "
-        f"running, from {row_name(data.index, int(rows[starts[longest]]))}"
-    )
-    if long.sum() > 1:
-        finding += f", and has {long.sum() - 1:,} more such run(s)"
-    return Repeats(finding, "Make those rows NaN if nothing was measured in them", share, True)
+    return _Runs(int(starts[longest]), int(lengths[longest]), int(long.sum()) - 1, share)
 
 
 def _common_value(problem: Problem) -> Repeats | None:

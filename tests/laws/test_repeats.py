@@ -77,3 +77,37 @@ def test_a_single_climb_warns_of_no_arch_and_of_no_memory():
     faint = ARTFIMA(ARTFIMAProcess(d=0.04, lam=0.05).generate_sample(400, rng=0))
     with pytest.warns(FitWarning, match="no significant memory"):
         faint.fit([0, 0.1, 0.1, 1], search=False)
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize("form", ["prices", "logarithms", "returns"])
+def test_an_interpolated_gap_is_named(form):
+    def fit(prices):
+        if form == "returns":
+            return ARMA(100 * np.diff(np.log(prices), prepend=np.nan), **GARCH_T).fit()
+        transform = "log" if form == "logarithms" else None
+        return ARMA(prices, order=(0, 1, 0), transform=transform, **GARCH_T).fit()
+
+    prices = 100 + RETURNS.cumsum()
+    filled = with_rows(prices, np.linspace(prices[199], prices[240], 42)[1:-1])
+    # A return belongs to two rows, so their line starts one row later and is that much shorter.
+    where = (
+        "39 rows running, from row 201" if form == "returns" else "40 rows running, from row 200"
+    )
+    assert f"straight line for {where}" in " ".join(fit(filled).warnings)
+    assert "straight line" not in notes(fit(with_rows(prices, np.nan)))
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.sin(np.arange(500) / 40) + 1e-7 * RETURNS,
+        np.exp(np.arange(500) / 25 + 1e-3 * RETURNS),
+        np.random.default_rng(4).poisson(1, 500).cumsum(),
+    ],
+    ids=["a slow wave", "steady growth", "a running count"],
+)
+def test_smooth_series_are_not_taken_for_interpolated(y):
+    fit = ARMA(y, order=(0, 1, 0), garch=(1, 0)).fit()
+    assert "straight line" not in notes(fit)
