@@ -153,3 +153,34 @@ def test_there_are_at_most_three_remedies_and_one_pointer_to_profiles():
     assert "Warnings:" in summary
     assert summary.count("method='profile'") == 1
     assert sum(each in summary for each in ("autocorrelated,", "heavy tails", "this short")) == 1
+
+
+def test_no_larger_orders_are_suggested_beside_a_warning_to_lower_them():
+    y = 100 + signal.lfilter([1], [1, -0.6], noise(300)).cumsum()
+    fit = ARMA(y, order=(1, 0), trend="n").fit()
+    assert "one AR term fewer" in text(fit)
+    assert "most at lag 1" in text(fit)
+    assert not tried(fit)
+
+
+def test_observation_noise_is_not_told_to_add_the_ma_term_that_it_mimics():
+    y = ARTFIMAProcess([0.7]).generate_sample(600, rng=1)
+    held = {"ar.L1": 0.1, "var.measurement_error": 0.01}
+    fit = ARMA(y, order=(1, 0), measurement_error=True).fit(fixed=held)
+    assert "most at lag 1" in text(fit)
+    assert not tried(fit)
+
+
+def test_a_restricted_fit_is_suggested_only_for_a_constant_or_a_trend():
+    y, rows = noise(120).cumsum(), np.arange(120.0)
+    for x, is_suggested in ((rows / 1e9, True), (noise(120, 1), False), (rows > 60, False)):
+        assert ("reml=True" in text(ARMA(y, 1.0 * x, order=(0, 1, 1)).fit())) == is_suggested
+
+
+def test_advice_that_takes_away_the_mean_says_so():
+    y = np.exp(0.1 * clustered())
+    first = ARMA(y, order=(1, 0), transform="log").fit()
+    assert "forecasts are then medians" in text(first)
+    second = ARMA(y, transform="log", **{"order": (1, 0)} | tried(first)).fit().get_forecast(3)
+    assert (second.predicted_mean == second.predicted_median).all()
+    assert "medians" not in text(ARMA(y, order=(1, 0), transform=0.5).fit())

@@ -3,34 +3,42 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sm_artfima._data.time import spacing
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.repeats import find_repeats
-from sm_artfima._process.specification import MAX_ORDER, MAX_SEASONS
+from sm_artfima._process.polynomials import apply_polynomial
+from sm_artfima._process.specification import MAX_ORDER, MAX_SEASONS, ErrorSpec
 from sm_artfima._results.fitted import Fitted
 from sm_artfima._results.report.residuals import Misfit
+from sm_artfima._support.notices import Notice
 
 MOST_REMEDIES = 3  # warnings included, though those always show
 SMALL = 0.1  # an autocorrelation that explains under 1% of the variance
 STRONG = 0.3
 NEAR_LAGS = 4  # up to which a lag is not taken for a season
 SHORT_ROWS = 500
+# The kinds of warning, besides those of a root on the boundary, whose remedy is lower orders.
+LOWERS_ORDERS = ("cancelling", "ridge", "noise-ma")
 
 
-def advice(fitted: Fitted, misfit: Misfit, n_warnings: int, is_maximum: bool) -> list[str]:
+def advice(fitted: Fitted, misfit: Misfit, warnings: list[Notice], is_maximum: bool) -> list[str]:
     """Return notes that suggest remedies, the most useful first.
 
     ``is_maximum`` says whether the estimates maximise this sample's likelihood.
     """
     on_law, changes_law = _on_innovations(fitted, misfit)
-    notes = [_on_autocorrelation(fitted, misfit), on_law]
+    kinds = [each.kind for each in warnings]
+    may_grow = not any(kind in LOWERS_ORDERS or kind.endswith(" boundary") for kind in kinds)
+    notes = [_on_autocorrelation(fitted, misfit, may_grow), on_law]
     if is_maximum and _is_short(fitted):
         notes.append(
             "In a series this short, maximum likelihood understates the memory, so intervals for a "
             "constant or a trend are too narrow. "
             + ("Use fit_mcmc()." if changes_law else "Use fit(reml=True).")
         )
-    return [note for note in notes if note][: max(1, MOST_REMEDIES - n_warnings)]
+    return [note for note in notes if note][: max(1, MOST_REMEDIES - len(warnings))]
 
 
 def _is_short(fitted: Fitted) -> bool:
@@ -38,7 +46,20 @@ def _is_short(fitted: Fitted) -> bool:
     problem, free = fitted.problem, ~fitted.fixed
     has_both = bool(free[problem.layout.beta].any() and free[problem.layout.errors].any())
     is_possible = problem.is_exact and problem.law.is_steady and not fitted.reml
-    return has_both and is_possible and fitted.df_resid <= SHORT_ROWS
+    return has_both and is_possible and fitted.df_resid <= SHORT_ROWS and _has_level(fitted)
+
+
+def _has_level(fitted: Fitted) -> bool:
+    """Whether the free regressors, once differenced, come near to a constant, as a trend does."""
+    problem = fitted.problem
+    x = problem.data.x[:, np.flatnonzero(~fitted.fixed[problem.layout.beta])]
+    x = apply_polynomial(problem.spec.difference_polynomial, x.T).T
+    x = x[~np.isnan(x).any(axis=1)]
+    if not len(x):  # Gaps leave no difference to judge by.
+        return True
+    x = x / np.maximum(np.abs(x).max(axis=0), np.finfo(float).tiny)
+    explained = x @ np.linalg.lstsq(x, np.ones(len(x)), rcond=None)[0]
+    return bool(explained.mean() > 0.5)
 
 
 def _on_innovations(fitted: Fitted, misfit: Misfit) -> tuple[str, bool]:
@@ -62,6 +83,12 @@ def _on_innovations(fitted: Fitted, misfit: Misfit) -> tuple[str, bool]:
     note += " " + " ".join(f"Try {option}." for option in options)
     if is_clustered and not law.variance:
         note += " If the variance follows the clock or a regressor, variance= suits it better."
+    if (
+        np.isinf(problem.transform.growth)
+        and problem.transform.has_mean
+        and not (law.is_t or law.p)
+    ):
+        note += " Under this transform, forecasts are then medians."
     if problem.likelihood not in ("auto", "exact"):
         note += " That needs likelihood='auto'."
     if fitted.reml:
@@ -69,14 +96,17 @@ def _on_innovations(fitted: Fitted, misfit: Misfit) -> tuple[str, bool]:
     return note, True
 
 
-def _on_autocorrelation(fitted: Fitted, misfit: Misfit) -> str:
-    """Return a note on the residuals' autocorrelation, with orders that would take it up."""
+def _on_autocorrelation(fitted: Fitted, misfit: Misfit, may_grow: bool) -> str:
+    """Return a note on the residuals' autocorrelation, with orders that would take it up.
+
+    ``may_grow`` is false if a warning says to lower the orders, which larger ones would contradict.
+    """
     if not misfit.lag:
         return ""
     note = f"The residuals are autocorrelated, most at lag {misfit.lag} ({misfit.correlation:.2f})."
     if abs(misfit.correlation) < SMALL:
         return f"{note} That is too little to matter to forecasts."
-    if orders := _larger_orders(fitted.problem, misfit.lag, fitted.nobs_effective):
+    if may_grow and (orders := _larger_orders(fitted.problem, misfit.lag, fitted.nobs_effective)):
         return f"{note} Try {orders}."
     return note
 
@@ -87,14 +117,14 @@ def _larger_orders(problem: Problem, lag: int, rows: int) -> str | None:
     periods = {season.period for season in spec.seasons}
     periods.update(spacing.implied_season(problem.data.index))
     if lag not in periods and lag <= NEAR_LAGS:
-        return _with_lag("order", spec.order, lag)
+        return _larger_order(spec, lag)
 
     seasons = {season[3]: season for season in spec.seasonal_order}
     period = max((each for each in periods if lag in (each, 2 * each)), default=None)
     if period is None and not periods and lag <= MAX_ORDER:
         period = lag
     if period is None:
-        return _with_lag("order", spec.order, lag) if lag <= MAX_ORDER else None
+        return _larger_order(spec, lag) if lag <= MAX_ORDER else None
     if period in seasons:
         larger = _grown(seasons[period], lag // period)
     else:
@@ -105,10 +135,12 @@ def _larger_orders(problem: Problem, lag: int, rows: int) -> str | None:
     return f"seasonal_order={listed[0] if len(listed) == 1 else listed}"
 
 
-def _with_lag(argument: str, order: Sequence[Any], lag: int) -> str | None:
-    """Write an argument with one more term at a lag, if it lacks one there."""
-    larger = _grown(order, lag)
-    return None if larger is None else f"{argument}={larger}"
+def _larger_order(spec: ErrorSpec, lag: int) -> str | None:
+    """Write ``order=`` with one more term at a lag, or return None if no term would help there."""
+    larger = _grown(spec.order, lag)
+    if larger is None or (spec.noisy and larger[2] != spec.order[2]):
+        return None  # An MA term can hardly be told from observation noise.
+    return f"order={larger}"
 
 
 def _grown(order: Sequence[Any], lag: int) -> tuple[Any, ...] | None:

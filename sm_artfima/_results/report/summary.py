@@ -266,7 +266,7 @@ def _assemble(
         notes.append(
             f"Predictions and the log-likelihood are those of {problem.data.y_name} itself."
         )
-    notes += advice(fitted, misfit, len(doubts), is_maximum)
+    notes += advice(fitted, misfit, doubts, is_maximum)
     warnings = [notice.text for notice in (*problem.data.notes, *doubts)]
     for heading, items in (("Warnings:", warnings), ("Notes:", notes)):
         if items:
