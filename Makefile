@@ -37,7 +37,7 @@ demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path 
 test: $(VENV)/.test  ## Run all but the slow tests; ARGS="..." goes to pytest
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "$(MARKS)" $(ARGS)
 
-test-slow:  ## Run the tests that run the studies or start other processes
+test-slow:  ## Run the studies, the costly combinations of options, and the tests that start processes
 	$(MAKE) test MARKS=slow
 
 test-sktime: $(VENV)/.test  ## Run sktime's own checks of the forecaster
