@@ -102,12 +102,20 @@ struct alignas(32) Four {
     SMA_INLINE Four(double x) : v(x - Lanes{}) {}
     SMA_INLINE static Four load(const double* x) { return Four(Lanes(*(const Unaligned*)x)); }
     SMA_INLINE void store(double* x) const { *(Unaligned*)x = v; }
+    // A number from memory in every lane. As integers GCC loads them in one instruction, and as doubles in three.
+    SMA_INLINE static Four repeat(const double* x) {
+        typedef long long Bits __attribute__((vector_size(32)));
+        long long bits;
+        std::memcpy(&bits, x, sizeof bits);
+        return Four((Lanes)Bits{bits, bits, bits, bits});
+    }
 #define SMA_LANEWISE(op) Four(a.v op b.v)
 #else
     double v[4];
     Four(double x) : v{x, x, x, x} {}
     static Four load(const double* x) { return {x[0], x[1], x[2], x[3]}; }
     void store(double* x) const { x[0] = v[0], x[1] = v[1], x[2] = v[2], x[3] = v[3]; }
+    static Four repeat(const double* x) { return *x; }
 #define SMA_LANEWISE(op) Four(a.v[0] op b.v[0], a.v[1] op b.v[1], a.v[2] op b.v[2], a.v[3] op b.v[3])
 #endif
     SMA_INLINE Four() : v{} {}
@@ -144,6 +152,14 @@ template <class Vector>
 SMA_INLINE Vector totals(const Vector& x) {
     const Vector pairs = x + shuffle<2, 3, 0, 1>(x, x);
     return pairs + shuffle<1, 0, 3, 2>(pairs, pairs);
+}
+
+// Exchange the rows and the columns of four packs.
+SMA_INLINE void transpose(Four* x) {
+    const Four a = shuffle<0, 4, 2, 6>(x[0], x[1]), b = shuffle<1, 5, 3, 7>(x[0], x[1]);
+    const Four c = shuffle<0, 4, 2, 6>(x[2], x[3]), d = shuffle<1, 5, 3, 7>(x[2], x[3]);
+    x[0] = shuffle<0, 1, 4, 5>(a, c), x[1] = shuffle<0, 1, 4, 5>(b, d);
+    x[2] = shuffle<2, 3, 6, 7>(a, c), x[3] = shuffle<2, 3, 6, 7>(b, d);
 }
 
 inline int packs(int n) { return (n + 3) / 4; }

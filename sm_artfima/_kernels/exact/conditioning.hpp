@@ -2,7 +2,7 @@
 //
 // The block holds the errors of the gaps' columns and then those of the series, all with the unknowns u
 // at zero. A series' true innovation is its error plus the gaps' errors times u, and u is standard
-// normal: a regression with a prior. See "Blocks of complete rows" in docs/numerics.md.
+// normal: a regression with a prior. See "Blocks of rows" in docs/numerics.md.
 #pragma once
 
 #include "moments.hpp"
@@ -11,9 +11,9 @@
 namespace sma {
 
 // The series' errors and their variances given the earlier rows, by recursive least squares. The series
-// are `stride` apart in `errors`.
-SMA_RARE inline void conditional_errors(Block& block, int n, int n_gaps, int n_series, double* errors,
-                                        long long stride, double* variances) {
+// are `stride` apart in `errors`. A missing row teaches nothing, and its own variance is among the loadings.
+SMA_RARE inline void conditional_errors(Block& block, const bool* missing, int n, int n_gaps, int n_series,
+                                        double* errors, long long stride, double* variances) {
     const int size = packs(n_gaps);
     Array<Four> memory(size_t(size) * (2 + n_gaps + n_series));
     Four *loading = memory.data(), *gain = loading + size, *covariance = gain + size, *mean = covariance + n_gaps * size;
@@ -31,7 +31,8 @@ SMA_RARE inline void conditional_errors(Block& block, int n, int n_gaps, int n_s
                 for (int j = 0; j < n_gaps; ++j) sum += get(loading, j) * covariance[j * size + i];
                 gain[i] = sum;
             }
-            const double inverse = 1 / (variances[t] = block.variances[t] + loaded(gain));
+            variances[t] = (missing[t] ? 0 : block.variances[t]) + loaded(gain);
+            const double inverse = missing[t] ? 0 : 1 / variances[t];
             for (int j = 0; j < n_gaps; ++j) add_scaled(covariance + j * size, -get(gain, j) * inverse, gain, size);
             for (int a = 0; a < n_series; ++a) {
                 const double error = errors[a * stride + t] = block.column(n_gaps + a)[t] + loaded(mean + a * size);
@@ -64,7 +65,7 @@ SMA_RARE inline void eliminate(double* joint, int n_gaps, const Array<Four*>& co
             }
             for (int i = 0; i < size; ++i) {
                 Four sum;
-                for (int b = 0; b < std::min(a, n_gaps); ++b) sum += x[b] * columns[b][i];
+                for (int b = 0; b < std::min(a, n_gaps); ++b) sum += Four::repeat(x + b) * columns[b][i];
                 columns[a][i] = (columns[a][i] - sum) * shrink;
             }
         }

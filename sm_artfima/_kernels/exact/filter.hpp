@@ -45,8 +45,9 @@ struct Filter {
     double diffuse_deviation;
     int n_diffuse = 0;  // missing values that still have no prior
 
-    Filter(const Covariance<Real>& cov, const Taps<double>& difference, Array<double> constants)
-        : model(cov, difference), gaps(model.column_size()), levels(std::move(constants)),
+    // The gaps' uncertainty is dropped where its variance falls below `negligible`.
+    Filter(const Covariance<Real>& cov, const Taps<double>& difference, Array<double> constants, double negligible)
+        : model(cov, difference), gaps(model.column_size(), negligible), levels(std::move(constants)),
           columns(levels.size() * gaps.size),
           diffuse_deviation(DIFFUSE * double(cov.border.size ? cov.border.factor[0] : square_root(cov.w.variance))) {}
 

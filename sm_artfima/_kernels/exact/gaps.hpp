@@ -15,20 +15,30 @@ struct Gaps {
 
     int size, count = 0;  // packs in a column, and columns
     int crowded = SPARE, idle = 0;
+    double negligible;  // a variance that is dropped; an innovation's is at least one
     Array<P> columns;
 
-    explicit Gaps(int column_size) : size(column_size) {}
+    Gaps(int column_size, double negligible) : size(column_size), negligible(negligible) {}
     template <class Other>
     explicit Gaps(const Gaps<Other>& x)
-        : size(x.size), count(x.count), crowded(x.crowded), idle(x.idle), columns(converted<P>(x.columns)),
-          loading(count), combined(size) {}
+        : size(x.size), count(x.count), crowded(x.crowded), idle(x.idle), negligible(x.negligible),
+          columns(converted<P>(x.columns)), loading(count), combined(size) {}
 
     P* column(int j) { return columns.data() + size_t(j) * size; }
 
+    // Add n columns of zeros.
+    SMA_RARE void make_room(int n) {
+        columns.resize(size_t(count += n) * size);
+        loading.resize(count), combined.resize(size);
+    }
+
+    // The most gaps that a block should open. Each slows its rows, and each block has a cost of its own.
+    // With the columns of `n_series` series they fill whole packs.
+    int room(int n_series) const { return padded(std::max(crowded, count + SPARE) + n_series) - n_series - count; }
+
     // Add the column of an unknown innovation at the current time.
     SMA_RARE void open(const Innovations<Real>& model, Real deviation) {
-        columns.resize(size_t(++count) * size);
-        loading.resize(count), combined.resize(size);
+        make_room(1);
         vectorised([&] { model.update(column(count - 1), {}, deviation, deviation); });
     }
 
@@ -72,8 +82,7 @@ struct Gaps {
    private:
     static constexpr int SPARE = 4;       // with half the rank, the new columns that make a reduction worth its cost
     static constexpr int PATIENCE = 256;  // rows after which some columns have probably faded
-    static constexpr double NEGLIGIBLE = 1e-18;  // a variance that would not change an innovation's, which is >= 1
-    static constexpr double VANISHED = 1e-100;   // one far smaller, whose reciprocal might soon overflow
+    static constexpr double VANISHED = 1e-100;  // a variance whose reciprocal might soon overflow
     Array<Real> loading;
     Array<P> combined;
 
@@ -113,7 +122,7 @@ struct Gaps {
             double most = 0;
             for (int i = 0; i < 4 * size; ++i)
                 if (get(variances.data(), i) > most) most = get(variances.data(), row = i);
-            if (most < NEGLIGIBLE) break;
+            if (most < negligible) break;
             for (int j = rank; j < count; ++j) loading[j] = get(column(j), row);
             concentrate(rank);
         }

@@ -42,8 +42,10 @@ struct History {
             SMA_UNROLL
             for (int i = 0; i < 4; ++i) sum[i] = Four::load(in + t + 4 * i);
             for (int j = 0; j < taps.size(); ++j) {
+                const Four weight = Four::repeat(&taps.weight[j]);
+                const double* earlier = in + t - taps.lag[j];
                 SMA_UNROLL
-                for (int i = 0; i < 4; ++i) sum[i] = sum[i] - taps.weight[j] * Four::load(in + t + 4 * i - taps.lag[j]);
+                for (int i = 0; i < 4; ++i) sum[i] = sum[i] - weight * Four::load(earlier + 4 * i);
             }
             SMA_UNROLL
             for (int i = 0; i < 4; ++i) sum[i].store(out + t + 4 * i);

@@ -1,7 +1,7 @@
 // Schur's recursion and the update of one or two series, where all their numbers fit in registers.
 //
 // It is the arithmetic of schur.hpp with the sizes known to the compiler, which takes the memory out of the chain
-// of steps that each row must wait for. See "Blocks of complete rows" in docs/numerics.md.
+// of steps that each row must wait for. See "Blocks of rows" in docs/numerics.md.
 #pragma once
 
 #include "moments.hpp"

@@ -85,7 +85,7 @@ class State {
         amplification = amplification_of(structure, theta, *terms, *cov, double(reach));
         if (!suffices<Real>(amplification.start) || (tolerance != CAREFUL && amplification.steady > QUICK_LIMIT))
             return false;
-        filter.emplace(*cov, difference, std::move(levels));
+        filter.emplace(*cov, difference, std::move(levels), tolerance * tolerance / 100);
         return true;
     }
 
@@ -108,7 +108,7 @@ class State {
     }
 
     // How many rows from t on to sweep as a block; zero if they must be taken one by one.
-    int sweepable(const Rows& more, long long t) const {
+    int sweepable(const Rows& more, long long t, bool with_gaps) const {
         constexpr int SHORTEST = 8;  // rows that repay a block's overheads
         if (!narrow || more.are_shocks || narrow->model.starting() || narrow->n_diffuse) return 0;
         int most = int(std::min<long long>(Block::ROWS, more.n - t));
@@ -118,9 +118,9 @@ class State {
             most = std::min(most, std::max(SHORTEST, int(model.border + model.ar.taps.degree - model.time)));
         if (more.skip_ones) return most;
         const double* last_series = more.values + (narrow->n_series() - 1) * more.n + t;
-        int n = 0;
-        while (n < most && !std::isnan(last_series[n])) ++n;
-        if (n < SHORTEST) return 0;
+        int n = 0, room = with_gaps ? narrow->gaps.room(narrow->n_series()) : 0, opened = 0;
+        while (n < most && !(std::isnan(last_series[n]) && opened == room)) opened += std::isnan(last_series[n++]);
+        if (n < (opened > 1 ? SHORTEST / 2 : SHORTEST)) return 0;
         // A block conditions through normal equations, which square the columns.
         const double size = narrow->gaps.largest();
         return suffices<double>(size * size * amplification.steady) ? n : 0;
@@ -130,15 +130,23 @@ class State {
         constexpr int STRETCH = 64;  // rows to generate between choices
         Moments moments(out.moments, n_series());
         Sweep sweep;
+        // The rounding errors of conditioning grow with what a block tells of an unknown, and add up over the blocks.
+        const double most_information = tolerance / (EPSILON<double> * 16 * std::sqrt(double(reach)));
+        long long declined = 0;  // the end of the last block whose gaps must be taken one by one
         for (long long t = 0, n; t < more.n; t += n) {
             if (!choose_arithmetic(more, t)) return false;
             auto by_rows = [&](auto& filter) {
                 n = more.are_shocks ? std::min<long long>(STRETCH, more.n - t) : 1;
                 return filter.take(more, t, t + n, out, moments);
             };
-            n = sweepable(more, t);
-            if (!(n ? sweep.take(*narrow, more, t, int(n), out, moments) : wide ? by_rows(*wide) : by_rows(*narrow)))
+            n = sweepable(more, t, t >= declined);
+            if (n) {
+                const Sweep::Outcome outcome = sweep.take(*narrow, more, t, int(n), most_information, out, moments);
+                if (outcome == Sweep::FAILED) return false;
+                if (outcome == Sweep::DECLINED) declined = t + n, n = 0;
+            } else if (!(wide ? by_rows(*wide) : by_rows(*narrow))) {
                 return false;
+            }
             wide ? wide->shorten() : narrow->shorten();
         }
         moments.flush();

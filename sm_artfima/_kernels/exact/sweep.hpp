@@ -1,59 +1,110 @@
-// A block of complete rows at once, in double precision: filter.hpp's answer, faster.
+// A block of rows at once, in double precision: filter.hpp's answer, faster.
 //
-// The lag polynomials are applied to the whole block, which leaves only the sequences to advance at
-// each row. The columns of the gaps are filtered like further series, whose values are zero, and are
-// conditioned on the block at its end. See "Blocks of complete rows" in docs/numerics.md.
+// The columns of the gaps are filtered like further series, whose values are zero, and are conditioned on the
+// block at its end. A few columns of complete rows have the lag polynomials applied to the whole block, which
+// leaves only the sequences to advance at each row. Other blocks go through lanes.hpp.
+// See "Blocks of rows" in docs/numerics.md.
 #pragma once
+
+#include <optional>
 
 #include "conditioning.hpp"
 #include "filter.hpp"
+#include "lanes.hpp"
 #include "registers.hpp"
 
 namespace sma {
 
 class Sweep {
    public:
-    // Take in n <= Block::ROWS rows from `first` on.
-    bool take(Filter<double>& filter, const Rows& rows, long long first, int n, const Outputs& out, Moments& moments) {
+    enum Outcome { TAKEN, DECLINED, FAILED };
+
+    // Take in n <= Block::ROWS rows from `first` on. A block with gaps is declined, and the filter left as it was,
+    // if the squared loadings of some unknown sum to more than `most_information`.
+    Outcome take(Filter<double>& filter, const Rows& rows, long long first, int n, double most_information,
+                 const Outputs& out, Moments& moments) {
         Innovations<double>& model = filter.model;
-        const int n_gaps = filter.gaps.count, n_series = filter.n_series();
+        int n_opened = 0;
+        if (rows.skip_ones) std::fill_n(missing, n, false);
+        else for (int t = 0; t < n; ++t) n_opened += missing[t] = filter.missing(rows, first + t);
+        if (n_opened) before = filter, filter.gaps.make_room(n_opened);
+
+        const int n_gaps = filter.gaps.count, n_series = filter.n_series(), skipped = rows.skip_ones ? 1 : 0;
         Block& block = moments.block;
         moments.flush();
         block.reserve(n_gaps + n_series);
-        scratch.resize(model.differencing.taps.degree + model.ar.taps.degree + 2 * Block::ROWS + 1);
         columns.clear(), columns.reserve(n_gaps + n_series);
         for (int j = 0; j < n_gaps; ++j) columns.push_back(filter.gaps.column(j));
         for (int a = 0; a < n_series; ++a) columns.push_back(filter.column(a));
-        const int skipped = rows.skip_ones ? 1 : 0;
         if (skipped && !began) model.schur.of_ones = model.predict(filter.column(0), filter.levels[0]).error(1);
         began = true;
 
-        vectorised([&] {
-            static const double zeros[Block::ROWS] = {};
-            for (int a = skipped - n_gaps; a < n_series; ++a)
-                apply_polynomials(model, columns[n_gaps + a], a < 0 ? zeros : rows.values + a * rows.n + first,
-                                  a < 0 ? 0 : filter.levels[a], n, block.column(n_gaps + a));
-        });
-        whiten(model.schur, block, n, skipped);
+        if (n_opened || n_gaps + n_series - skipped > FEW) whiten_in_lanes(filter, rows, first, n, n_opened, block);
+        else whiten_few(filter, rows, first, n, block);
         if (skipped) std::copy_n(ones, n, block.column(0));
         model.time += n, model.ar.now = model.differencing.now = 0;
         for (int t = 0; t < n; ++t)
-            if (!(block.variances[t] > LEAST_VARIANCE)) return false;
+            if (!(block.variances[t] > LEAST_VARIANCE)) return FAILED;
 
-        if (n_gaps) return condition(filter, block, n, rows.n, first, out);
+        if (n_gaps) {
+            sum_with_gaps(block, n_gaps, n, rows.n, first, out);
+            for (int j = 0; j < n_gaps && n_opened; ++j)
+                if (!(joint[n_moments(j) + j] < most_information)) return filter = *before, DECLINED;
+            return condition(filter, n, out) ? TAKEN : FAILED;
+        }
         for (int a = 0; a < n_series && out.values; ++a)
             std::copy_n(block.column(a), n, out.values + a * rows.n + first);
         if (out.variances) std::copy_n(block.variances, n, out.variances + first);
         if (out.moments) block.add_moments(n_series, n, out.moments);
-        return true;
+        return TAKEN;
     }
 
    private:
+    static constexpr int FEW = 2;  // columns that would leave too many lanes idle
+    static constexpr double ZEROS[Block::ROWS] = {};
+
     Array<Four*> columns;  // of the gaps, then of the series
     Array<double> joint;   // their moments over the block
     Array<double> scratch;
-    double ones[Block::ROWS];  // the innovations of a series of ones
+    Array<Lane> members;
+    Lanes lanes;
+    std::optional<Filter<double>> before;  // the filter to go back to
+    double ones[Block::ROWS];              // the innovations of a series of ones
+    bool missing[Block::ROWS];
     bool began = false;
+
+    // Fill the block with the columns' innovations. The last `n_opened` columns of the gaps are new.
+    void whiten_in_lanes(Filter<double>& filter, const Rows& rows, long long first, int n, int n_opened, Block& block) {
+        const int n_gaps = filter.gaps.count;
+        members.clear(), members.reserve(padded(int(columns.size())));
+        for (int a = rows.skip_ones ? 1 : 0; a < filter.n_series(); ++a) {
+            const double* values = rows.values + a * rows.n + first;
+            members.push_back({filter.column(a), values, filter.levels[a], block.column(n_gaps + a), -1});
+        }
+        for (int j = 0, opens = -1; j < n_gaps; ++j) {
+            if (j >= n_gaps - n_opened) opens = int(std::find(missing + opens + 1, missing + n, true) - missing);
+            members.push_back({columns[j], ZEROS, 0, block.column(j), opens});
+        }
+        members.resize(padded(int(members.size())), Lane(members.back()));  // Idle lanes repeat the last column.
+        lanes.record(filter.model.schur, block.variances, ones, n);
+        for (size_t c = 0; c < members.size(); c += 4)
+            lanes.whiten(filter.model, &members[c], missing, block.variances, n);
+    }
+
+    // Fill the block with the innovations of at most FEW columns, over complete rows.
+    void whiten_few(Filter<double>& filter, const Rows& rows, long long first, int n, Block& block) {
+        Innovations<double>& model = filter.model;
+        const int n_gaps = filter.gaps.count, total = int(columns.size()), from = rows.skip_ones ? 1 : 0;
+        scratch.resize(model.differencing.taps.degree + model.ar.taps.degree + 2 * Block::ROWS + 1);
+        vectorised([&] {
+            for (int c = from, a = from - n_gaps; c < total; ++c, ++a)
+                apply_polynomials(model, columns[c], a < 0 ? ZEROS : rows.values + a * rows.n + first,
+                                  a < 0 ? 0 : filter.levels[a], n, block.column(c));
+        });
+        WhitenHeld whiten = held_whitener(model.schur.packing, total - from);
+        if (!whiten) whiten = total - from == 1 ? whiten_stored<1> : whiten_stored<2>;
+        whiten(model.schur, &columns[from], block.column(from), block.variances, ones, n);
+    }
 
     // From a column's next n values to those of ar(L) w.
     SMA_INLINE void apply_polynomials(const Innovations<double>& model, Four* column, const double* values,
@@ -75,82 +126,40 @@ class Sweep {
         model.ar.filter(column, w, out, n);
     }
 
-    // Replace N columns' values at row t by their innovations, and update their forecasts.
+    // Replace n rows of N columns of a block, from `values` on, by their innovations, with the sequences in memory.
     template <int N>
-    SMA_STEP static void advance(const Schur<double>& schur, Four* const* x, double* value) {
-        double gain[N];
-        SMA_UNROLL
-        for (int c = 0; c < N; ++c) gain[c] = (value[c * Block::ROWS] -= schur.packing.first(x[c])) * schur.inverse;
-        schur.packing.advance<N>(x, gain, schur.alpha.data());
-    }
-
-    // Whiten the columns from `from` on. Many go through the block in tiles that fit the cache, each repeating
-    // Schur's steps.
-    void whiten(Schur<double>& schur, Block& block, int n, int from) {
-        if (const WhitenHeld held = held_whitener(schur.packing, int(columns.size()) - from))
-            return held(schur, &columns[from], block.column(from), block.variances, ones, n);
-        if (schur.packing.size() == 1) return whiten_short(schur, block, n, from);
-        constexpr int CACHED = 640;  // packs, or 20 kB
-        constexpr int FEWEST = 12;   // columns that are worth those steps
-        const int total = int(columns.size()), tile = padded(std::max(FEWEST, CACHED / schur.packing.size()));
-        for (; total - from > tile + FEWEST; from += tile) {
-            Schur<double> copy(schur);
-            whiten_tile(copy, block, n, from, from + tile);
-        }
-        whiten_tile(schur, block, n, from, total);
-    }
-
-    SMA_RARE void whiten_tile(Schur<double>& schur, Block& block, int n, int from, int to) {
+    SMA_RARE static void whiten_stored(Schur<double>& schur, Four* const* x, double* values, double* variances,
+                                       double* ones, int n) {
         vectorised([&] {
-            Four* const* x = columns.data();
             for (int t = 0; t < n; ++t, schur.step()) {
-                block.variances[t] = schur.variance(), ones[t] = schur.of_ones;
-                int c = from;
-                for (; c + 4 <= to; c += 4) advance<4>(schur, x + c, block.column(c) + t);
-                if (to - c == 3) advance<3>(schur, x + c, block.column(c) + t);
-                else if (to - c == 2) advance<2>(schur, x + c, block.column(c) + t);
-                else if (to - c == 1) advance<1>(schur, x + c, block.column(c) + t);
+                variances[t] = schur.variance(), ones[t] = schur.of_ones;
+                double gain[N];
+                SMA_UNROLL
+                for (int c = 0; c < N; ++c)
+                    gain[c] = (values[c * Block::ROWS + t] -= schur.packing.first(x[c])) * schur.inverse;
+                schur.packing.advance<N>(x, gain, schur.alpha.data());
             }
         });
     }
 
-    // Where a sequence is just four numbers, four columns go through the block in registers, one in each lane.
-    SMA_RARE void whiten_short(Schur<double>& schur, Block& block, int n, int from) {
-        vectorised([&] {
-            double weight[Block::ROWS][4];
-            for (int t = 0; t < n; ++t, schur.step()) {
-                block.variances[t] = schur.variance(), ones[t] = schur.of_ones;
-                (schur.alpha[0] * schur.inverse).store(weight[t]);
-            }
-            for (const int last = int(columns.size()) - 1; from <= last; from += 4) {
-                double* value[4];
-                Four head[4];
-                for (int c = 0; c < 4; ++c) {
-                    value[c] = block.column(std::min(from + c, last));
-                    for (int k = 0; k < 4; ++k) head[k].v[c] = columns[std::min(from + c, last)]->v[k];
-                }
-                Four h0 = head[0], h1 = head[1], h2 = head[2], h3 = head[3];
-                for (int t = 0; t < n; ++t) {
-                    const Four error = Four(value[0][t], value[1][t], value[2][t], value[3][t]) - h0;
-                    h0 = h1 + weight[t][1] * error, h1 = h2 + weight[t][2] * error, h2 = h3 + weight[t][3] * error;
-                    h3 = 0;
-                    SMA_UNROLL
-                    for (int c = 0; c < 4; ++c) value[c][t] = error.v[c];
-                }
-                head[0] = h0, head[1] = h1, head[2] = h2;
-                for (int c = 0; c < 4 && from + c <= last; ++c)
-                    *columns[from + c] = Four(head[0].v[c], head[1].v[c], head[2].v[c], 0);
-            }
-        });
-    }
-
-    SMA_RARE bool condition(Filter<double>& filter, Block& block, int n, long long stride, long long first,
-                            const Outputs& out) {
-        const int n_gaps = filter.gaps.count, total = int(columns.size());
+    // Write the series' errors given the earlier rows, if they are wanted, and sum the observed rows into `joint`.
+    SMA_RARE void sum_with_gaps(Block& block, int n_gaps, int n, long long stride, long long first, const Outputs& out) {
+        const int total = int(columns.size());
         if (out.values)
-            conditional_errors(block, n, n_gaps, total - n_gaps, out.values + first, stride, out.variances + first);
+            conditional_errors(block, missing, n, n_gaps, total - n_gaps, out.values + first, stride,
+                               out.variances + first);
+        for (int t = 0; t < n; ++t) {
+            if (!missing[t]) continue;
+            block.variances[t] = 1;
+            for (int c = 0; c < total; ++c) block.column(c)[t] = 0;
+        }
         joint.assign(n_moments(total), 0.0);
         block.add_moments(total, n, joint.data());
+    }
+
+    // Condition the columns on the n rows of `joint`, and add the series' moments to the output.
+    SMA_RARE bool condition(Filter<double>& filter, int n, const Outputs& out) {
+        const int n_gaps = filter.gaps.count, total = int(columns.size());
         eliminate(joint.data(), n_gaps, columns, filter.gaps.size);
         if (double* moments = out.moments) {
             *moments++ += joint[0];
