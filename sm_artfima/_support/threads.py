@@ -39,9 +39,24 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
+@cache
+def _cores() -> int:
+    """Return the number of cores that the process may use, which joblib reads from files."""
+    return cpu_count()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Limit BLAS and OpenMP to one thread, as seen from the calling thread."""
-    return _controller().limit(limits=1)
+    # The controller's own limit() also collects a description of each library, every time.
+    counts = [(library, library.get_num_threads()) for library in _controller().lib_controllers]
+    try:
+        for library, _ in counts:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in counts:
+            library.set_num_threads(count)
 
 
 # BLAS threads gain nothing on matrices this small, and their number would change the rounding, and
@@ -61,6 +76,6 @@ def thread_count(n_jobs: int | None) -> int:
     """Return the number of threads to use: by default the cores, or fewer if OpenMP is limited."""
     if n_jobs is None:
         limit = os.environ.get("OMP_NUM_THREADS", "")
-        return max(1, min(int(limit), cpu_count())) if limit.isdigit() else cpu_count()
+        return max(1, min(int(limit), _cores())) if limit.isdigit() else _cores()
     count = checked_jobs(n_jobs)
-    return count if count > 0 else max(1, cpu_count() + 1 + count)
+    return count if count > 0 else max(1, _cores() + 1 + count)
