@@ -21,8 +21,13 @@ from sm_artfima._estimation.mle.maximum import at_params, maximize
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import fixed_vector
 from sm_artfima._forecast.conditional import one_step
-from sm_artfima._models.options import OPTIMIZERS, covariance_type, fixed_values, problem_from
-from sm_artfima._process.specification import ErrorSpec
+from sm_artfima._models.options import (
+    OPTIMIZERS,
+    covariance_type,
+    errors_from,
+    fixed_values,
+    problem_from,
+)
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.labels import Labelled, by_parameter, parameter_vector
 from sm_artfima._results.posterior import PosteriorResults
@@ -56,14 +61,12 @@ class BaseModel(Stored, LikelihoodModel):
         garch: tuple[int, int] | None = None,
         distribution: str = "normal",
     ) -> None:
-        difference = ErrorSpec.from_orders(
-            self._family, order, seasonal_order
-        ).difference_polynomial
+        spec = errors_from(self._family, order, seasonal_order, measurement_error)
+        difference = spec.difference_polynomial
         data = building.from_arrays(
             endog, exog, trend=trend, missing=missing, difference=difference, variance=variance
         )
-        options = likelihood, taper, transform, measurement_error, garch, distribution
-        self._attach(problem_from(self._family, data, order, seasonal_order, *options))
+        self._attach(problem_from(spec, data, likelihood, taper, transform, garch, distribution))
 
     @classmethod
     def from_formula(
@@ -113,7 +116,7 @@ class BaseModel(Stored, LikelihoodModel):
             The regressors of the log variance, as the right side of a formula: ``'fourier(24,
             2)'``.
         """
-        spec = ErrorSpec.from_orders(cls._family, order, seasonal_order)
+        spec = errors_from(cls._family, order, seasonal_order, measurement_error)
         if isinstance(eval_env, int) and eval_env == -1:
             eval_env = patsy.EvalEnvironment([])
         model_data = building.from_formula(
@@ -127,8 +130,8 @@ class BaseModel(Stored, LikelihoodModel):
             time=time,
             variance=variance,
         )
-        options = likelihood, taper, transform, measurement_error, garch, distribution
-        return assemble(cls, problem_from(cls._family, model_data, order, seasonal_order, *options))
+        options = likelihood, taper, transform, garch, distribution
+        return assemble(cls, problem_from(spec, model_data, *options))
 
     def _attach(self, problem: Problem) -> None:
         self._problem, data = problem, problem.data
@@ -141,8 +144,8 @@ class BaseModel(Stored, LikelihoodModel):
                 exog = pd.DataFrame(exog, data.index, data.regressor_names, copy=False)
         # hasconst=False spares the base class its search for a constant, which costs two SVDs.
         super().__init__(endog, exog, hasconst=False)
-        self.k_constant = self.data.k_constant = int(data.constant is not None)
         self.data.const_idx = data.constant
+        self.k_constant = self.data.k_constant = int(self.data.const_idx is not None)
         self.data.ynames = data.y_name
         self.data.xnames = data.regressor_names or None
         self.data.param_names = self.param_names
@@ -480,7 +483,7 @@ def remodel_for_task(model: _Model, problem: Problem) -> _Model:
 
 def model_of(cls: type[_Model], data: ModelData, **options: Any) -> _Model:
     """Build a model that can be fitted, from data and the arguments of ``from_formula``."""
-    return assemble(cls, problem_from(cls._family, data, **options))
+    return assemble(cls, problem_from(errors_from(cls._family, **options), data, **options))
 
 
 def held_by(model: BaseModel) -> dict[str, float]:

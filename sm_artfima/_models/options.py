@@ -89,25 +89,32 @@ def garch_orders(garch: Any) -> tuple[int, int]:
     return p, q
 
 
-def problem_from(
+def errors_from(
     family: str,
-    data: ModelData,
     order: Any = (0, 0, 0),
     seasonal_order: Any = None,
+    measurement_error: Any = False,
+    **others: Any,
+) -> ErrorSpec:
+    """Return the specification of the errors, from a model's arguments."""
+    noisy = flag(measurement_error, "measurement_error")
+    return ErrorSpec.from_orders(family, order, seasonal_order, noisy)
+
+
+def problem_from(
+    spec: ErrorSpec,
+    data: ModelData,
     likelihood: str = "auto",
     taper: Any = None,
     transform: Any = None,
-    measurement_error: Any = False,
     garch: Any = None,
     distribution: Any = "normal",
-    **of_the_data: Any,
+    **others: Any,
 ) -> Problem:
-    """Return a problem that can be fitted, from data and a model's arguments."""
+    """Return a problem that can be fitted, from its errors, data and a model's other arguments."""
     problem = Problem(
         data,
-        ErrorSpec.from_orders(
-            family, order, seasonal_order, flag(measurement_error, "measurement_error")
-        ),
+        spec,
         likelihood,
         checked_taper(taper, likelihood),
         response_transform(transform),
