@@ -1,6 +1,7 @@
 """What a transform provides, and its use with a shift and a scale."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -8,6 +9,14 @@ from scipy import special
 from sm_artfima._support.typing import Array
 
 _HERMITE_NODES = 48
+_AT_ONCE = 4096  # values: a few variables are evaluated at many nodes together, and many at one
+
+
+@cache
+def _hermite_rule() -> tuple[Array, Array]:
+    """Return the nodes and the weights that average a function of a standard normal variable."""
+    nodes, weights = special.roots_hermitenorm(_HERMITE_NODES)
+    return nodes, weights / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -60,13 +69,16 @@ class Transform:
 
     def moments(self, mean: Array, sd: Array) -> tuple[Array, Array]:
         """Return the mean and the variance of the inverse of normal variables."""
-        nodes, weights = special.roots_hermitenorm(_HERMITE_NODES)
+        nodes, weights = _hermite_rule()
         centre = self.inverse(mean)
         first, second = np.zeros((2, *centre.shape))
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            deviation = self.inverse(mean + node * sd) - centre
-            first += weight * deviation
-            second += weight * deviation**2
+        together = max(1, _AT_ONCE // max(centre.size, 1))
+        for start in range(0, len(nodes), together):
+            some = slice(start, start + together)
+            values = self.inverse(mean[..., None] + sd[..., None] * nodes[some])
+            deviations = values - centre[..., None]
+            first += (weights[some] * deviations).sum(axis=-1)
+            second += (weights[some] * deviations**2).sum(axis=-1)
         return centre + first, second - first**2
 
     def crps(self, mean: Array, sd: Array, actual: Array) -> Array | None:
