@@ -84,14 +84,13 @@ class ArraySource:
     ) -> tuple["ArraySource", Array, Array]:
         """Name the columns and settle the constant; return the source with y and x."""
         y_name = str(endog.frame.columns[0]) if endog.named else "y"
-        y = convert.as_numbers(endog.frame.iloc[:, 0].set_axis(index), y_name)
-        frame = pd.DataFrame(index=index) if exog is None else exog.frame.set_axis(index)
-        named, count = exog is not None and exog.named, frame.shape[1]
+        y = convert.as_numbers(convert.columns_of(endog.frame)[0], y_name, index)
+        named, count = (False, 0) if exog is None else (exog.named, exog.frame.shape[1])
         checks.check_size(len(index), count, "exog")
-        names = [str(n) for n in frame.columns] if named else [f"x{j + 1}" for j in range(count)]
-        x = np.ones((len(index), count + 1), order="F")
-        for j, name in enumerate(names):
-            x[:, j + 1] = convert.as_numbers(frame.iloc[:, j], name)
+        x, names = np.ones((len(index), count + 1), order="F"), []
+        for j, column in enumerate([] if exog is None else convert.columns_of(exog.frame), 1):
+            names.append(str(column.name) if named else f"x{j}")
+            x[:, j] = convert.as_numbers(column, names[-1], index)
         constant = constant_column(x[:, 1:])
         if constant is not None and not named:
             names = [*names[:constant], "const", *names[constant:-1]]
@@ -191,8 +190,8 @@ class ArraySource:
             response = response_table(endog)
             table = None if exog is None else self.regressor_table(exog, len(response.frame))
         index, labelled = convert.shared_index(response, table)
-        y = convert.as_numbers(response.frame.iloc[:, 0].set_axis(index), self.y_name)
-        raw = pd.DataFrame(index=index) if table is None else table.frame.set_axis(index)
+        y = convert.as_numbers(convert.columns_of(response.frame)[0], self.y_name, index)
+        raw = convert.no_columns(index) if table is None else table.frame.set_axis(index)
         values = np.column_stack([y, self.design(raw)])
         return InputTable(pd.DataFrame(values, index, copy=False), False, labelled)
 
@@ -255,7 +254,8 @@ class ArraySource:
                     f"exog has {frame.shape[1]} columns, but the model needs {len(self.columns)}: "
                     f"{listing(self.columns) or 'it has no regressors'}."
                 )
-        frame = frame.set_axis(given, axis=1)
+        if given != list(frame.columns):
+            frame = frame.set_axis(pd.Index(given, dtype=object), axis=1)
         if self.removed is not None and self.removed[1] in given:
             self._require_unchanged(frame, *self.removed[1:])
         checks.check_size(len(frame), len(self.x_names))

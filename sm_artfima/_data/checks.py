@@ -1,14 +1,15 @@
 """Refuse data from which the regression cannot be estimated."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
-from sm_artfima._support.columns import constant_column
+from sm_artfima._support.columns import constant_column, triangular_factor
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, row_name
@@ -53,11 +54,10 @@ def check_size(rows: int, columns: int, culprit: str = "The model") -> None:
 
 def check_names(names: Sequence[str]) -> None:
     """Refuse regressors that could not be told apart in the results."""
-    index = pd.Index(names, dtype=object)
-    if not index.is_unique:
+    if len(set(names)) < len(names):
+        repeated = [name for name, count in Counter(names).items() if count > 1]
         raise ValueError(
-            f"More than one regressor is named {listing(index[index.duplicated()].unique())}. "
-            "Give each its own name."
+            f"More than one regressor is named {listing(repeated)}. Give each its own name."
         )
 
 
@@ -72,13 +72,6 @@ def check_no_infinity(values: Array, name: object, index: pd.Index) -> None:
         )
 
 
-def _triangle(matrix: Array) -> Array:
-    """Return the R of a QR factorisation, which overwrites the matrix."""
-    if not matrix.size:  # Older SciPy refuses an empty matrix.
-        return np.empty((0, matrix.shape[1]))
-    return linalg.qr(matrix, mode="raw", overwrite_a=True, check_finite=False)[1]
-
-
 class _Geometry:
     """The columns (1, x, y) on some rows, reduced to a small matrix with the same inner products.
 
@@ -88,19 +81,19 @@ class _Geometry:
 
     def __init__(self, y: Array, x: Array, rows: np.ndarray, difference: Array) -> None:
         columns = [*x.T, y]
-        peak = np.array([np.fmax.reduce(np.abs(column)) for column in columns])
-        scale = np.ldexp(1.0, -np.frexp(np.where(peak > 0, peak, 1.0))[1])
+        peaks = [np.fmax.reduce(np.abs(column)) for column in columns]
+        scale = np.ldexp(1.0, -np.frexp(peaks)[1])
         width = len(columns) + 1
         factor, shift = np.zeros((width, width)), np.zeros(width)
         for number, block in enumerate(self._blocks(columns, scale, rows, difference)):
             if number == 0:
-                shift[1:] = block[:, 1:].mean(axis=0)
+                shift[1:] = block[:, 1:].sum(axis=0) / len(block)
             block -= shift
-            factor = _triangle(np.vstack([factor, _triangle(block)]))
+            factor = triangular_factor(block, factor)
         self.spread = np.linalg.norm(factor[1:], axis=0)
-        self.matrix = factor + np.outer(factor[:, 0], shift)
-        size = np.sqrt(rows.sum()) * np.abs(difference).sum()
-        self.rounding = _ROUNDING * size * np.append(1.0, peak * scale)
+        self.matrix = factor + factor[:, :1] * shift
+        size = math.sqrt(np.count_nonzero(rows)) * np.abs(difference).sum()
+        self.rounding = _ROUNDING * size * np.concatenate([[1.0], peaks * scale])
 
     @staticmethod
     def _blocks(
@@ -133,7 +126,7 @@ class _Geometry:
             for _ in range(2):  # Gram-Schmidt needs a second pass to be accurate.
                 projection = basis[:k] @ rest
                 rest, along = rest - projection @ basis[:k], along + projection
-            weights, size = inverse[:k, :k] @ along, np.linalg.norm(rest)
+            weights, size = inverse[:k, :k] @ along, math.sqrt(rest @ rest)
             share = _RESPONSE_SHARE if column == len(self.spread) - 1 else _REGRESSOR_SHARE
             floor = share * self.spread[column] + self.rounding[column]
             floor += np.abs(weights) @ self.rounding[kept[:k]]
@@ -167,11 +160,13 @@ def has_spline(name: str) -> bool:
 
 def spanning_constant(x: Array) -> list[int]:
     """Return the columns that combine to a constant, as a full set of dummies does, if any do."""
-    constant = constant_column(x)
+    constant, count = constant_column(x), x.shape[1]
     if constant is not None:
         return [constant]
-    rows, count = np.asarray(np.isfinite(x).all(axis=1)), x.shape[1]
-    if count < 2 or rows.sum() <= count:
+    if count < 2:
+        return []
+    rows = np.asarray(np.isfinite(x).all(axis=1))
+    if rows.sum() <= count:
         return []
     found = _Geometry(x[:, 0], x, rows, np.ones(1)).dependence(range(count + 1))
     if found is None or 0 not in found[1]:
@@ -205,7 +200,7 @@ def check_estimable(
 ) -> None:
     """Refuse too few rows, a constant response, collinear regressors and an exact fit."""
     gaps, count, lost = np.isnan(y), x.shape[1], len(difference) - 1
-    observed = len(y) - int(gaps.sum())
+    observed = len(y) - np.count_nonzero(gaps)
     if observed - lost <= max(count, not lost):
         raise ValueError(
             f"Too few rows: {y_name!r} has {observed:,} observations"
@@ -223,8 +218,6 @@ def check_estimable(
 
 def check_variance(z: Array, rows: np.ndarray, names: Sequence[str], index: pd.Index) -> None:
     """Refuse regressors of the variance that are collinear on some rows, or single one out."""
-    if not len(names):
-        return
     z = z[rows]
     found = _Geometry(z[:, 0], z, np.ones(len(z), bool), np.ones(1)).dependence(
         range(len(names) + 1)

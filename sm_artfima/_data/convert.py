@@ -141,14 +141,15 @@ def plain_column(column: pd.Series) -> pd.Series:
 
     The objects are text, or booleans of which some are missing; NaN marks a missing one.
     """
-    values = _plain_values(column)
+    values = _plain_values(column, column.name)
     return pd.Series(values, index=column.index, name=column.name, dtype=values.dtype, copy=False)
 
 
-def _plain_values(column: pd.Series) -> Any:
+def _plain_values(column: pd.Series, name: Hashable) -> Any:
+    """Return the values of `plain_column` as an array; ``name`` is the column's in a message."""
     dtype = column.dtype
     if isinstance(dtype, pd.SparseDtype):
-        return _plain_values(column.sparse.to_dense())
+        return _plain_values(column.sparse.to_dense(), name)
     if isinstance(dtype, pd.CategoricalDtype):
         levels = dtype.categories
         if levels.dtype == object or types.is_string_dtype(levels.dtype):
@@ -159,24 +160,24 @@ def _plain_values(column: pd.Series) -> Any:
     if dtype.kind in "mM" or isinstance(dtype, pd.PeriodDtype):
         return column.array.copy()
     if dtype.kind == "c":
-        raise ValueError(f"{column.name!r} holds complex numbers. Pass their real part.")
+        raise ValueError(f"{name!r} holds complex numbers. Pass their real part.")
     if dtype.kind in "iub" and not column.hasnans:
         too_large = dtype.kind == "u" and len(column) and column.max() >= 2**63
         target = bool if dtype.kind == "b" else float if too_large else np.int64
         return np.array(column.to_numpy(dtype=target))
     if dtype.kind in "iuf":
         if isinstance(dtype, np.dtype):
-            return np.array(column, dtype=float)
+            return np.array(column.values, dtype=float)
         return np.array(column.to_numpy(dtype=float, na_value=np.nan))
-    return _plain_objects(column)
+    return _plain_objects(column, name)
 
 
-def _plain_objects(column: pd.Series) -> Any:
+def _plain_objects(column: pd.Series, name: Hashable) -> Any:
     try:
         codes, uniques = pd.factorize(column)
     except (TypeError, NotImplementedError):  # Such values have no hash.
         raise ValueError(
-            f"{column.name!r} holds lists or records, not one value a row. Put the part that you "
+            f"{name!r} holds lists or records, not one value a row. Put the part that you "
             "need in a column of its own."
         ) from None
     levels = np.asarray(uniques, dtype=object)
@@ -230,20 +231,24 @@ def describe_text(column: pd.Series, name: Hashable) -> str:
     )
 
 
-def as_numbers(column: pd.Series, name: Hashable) -> Array:
-    """Copy a column as float64 with NaN for missing values, or say what else it holds."""
-    plain = plain_column(column.rename(name))
-    if isinstance(plain.dtype, pd.CategoricalDtype):
+def as_numbers(column: pd.Series, name: Hashable, index: pd.Index | None = None) -> Array:
+    """Copy a column as float64 with NaN for missing values, or say what else it holds.
+
+    A message names the rows by ``index``, if that is given, and otherwise by the column's own.
+    """
+    values = _plain_values(column, name)
+    if isinstance(values.dtype, pd.CategoricalDtype):
         raise ValueError(
             f"{name!r} is categorical, where numbers are needed. Convert it with astype(float); "
             "a regressor can be coded by from_formula or pd.get_dummies."
         )
-    if plain.dtype == object:
-        if types.infer_dtype(plain, skipna=True) != "boolean":
-            raise ValueError(describe_text(plain, name))
-    elif plain.dtype.kind not in "fib":
+    if values.dtype == object:
+        if types.infer_dtype(values, skipna=True) != "boolean":
+            text = pd.Series(values, column.index if index is None else index, dtype=object)
+            raise ValueError(describe_text(text, name))
+    elif values.dtype.kind not in "fib":
         raise ValueError(describe_times(name))
-    return np.array(plain, dtype=float)
+    return np.asarray(values, dtype=float)
 
 
 def describe_times(name: Hashable) -> str:
@@ -252,6 +257,16 @@ def describe_times(name: Hashable) -> str:
         f"{name!r} holds dates or times, not numbers. Make it the index; for a trend, add a "
         "numeric column such as np.arange(len(data))."
     )
+
+
+def no_columns(index: pd.Index) -> pd.DataFrame:
+    """Return a frame that has these rows and no columns."""
+    return pd.DataFrame(np.empty((len(index), 0)), index, copy=False)
+
+
+def columns_of(frame: pd.DataFrame) -> list[pd.Series]:
+    """Return a frame's columns in order."""
+    return [column for _, column in frame.items()]
 
 
 def frame_of(columns: Mapping[Hashable, Any], index: pd.Index) -> pd.DataFrame:

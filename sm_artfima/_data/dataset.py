@@ -180,9 +180,9 @@ class ModelData(Stored):
         z = [j for j, name in enumerate(self.z_names) if name not in held]
         try:
             checks.check_estimable(self.y, x, self.y_name, names, self.dropped, self.difference)
-            checks.check_variance(
-                self.z[:, z], self._predicted, [self.z_names[j] for j in z], self.index
-            )
+            if z:
+                z_names = [self.z_names[j] for j in z]
+                checks.check_variance(self.z[:, z], self._predicted, z_names, self.index)
         except ValueError as fault:
             error = Inestimable(*fault.args)
             error.data = self
@@ -258,7 +258,7 @@ class ModelData(Stored):
             table = convert.as_table(exog, "exog")
             with contextlib.suppress(ValueError):  # Only its dates are of use, if they fit.
                 index = align.future_rows(self.timeline, None, table, steps).index
-        return pd.DataFrame(index=index)
+        return convert.no_columns(index)
 
     def future_design(self, rows: pd.DataFrame, allow_nan: bool = False) -> Array:
         """Return x for what `future_rows` gave."""
@@ -294,7 +294,7 @@ class ModelData(Stored):
         witness = align.witnessed(self.timeline, self.witness, count, endog, exog)
         new = table.frame.set_axis(line.index[len(self.y) :])
         source, y, x, blame = self.source.appended(new, self.y, self.x, self.dropped, line.index)
-        dropped = len(self.y) + self._screen(new, y, x, new.index, blame)
+        dropped = len(self.y) + self._screen(source, new, y, x, new.index, blame)
         self.check_relations(x, new.index)
         notes = self.source.remarks_on(new, y, self.y if span is None else span)
         whole = np.empty((len(line.index), x.shape[1]), order="F")
@@ -349,7 +349,7 @@ class ModelData(Stored):
         whole = read_index(table.frame.index, self.timeline)
         frame = table.frame.set_axis(whole.index)
         source, y, x, notes = self.source.applied(frame, whole, self.timeline, self.x, self.dropped)
-        given = pd.DataFrame(index=whole.index)
+        given = convert.no_columns(whole.index)
         if convert.is_frame(endog):
             given = convert.as_table(endog, "endog").frame
         on_times, witness = remarks.on_frame(given, whole)
@@ -398,26 +398,31 @@ class ModelData(Stored):
         self, source: Source, y: Array, x: Array, whole: Timeline, notes: list[Notice]
     ) -> "ModelData":
         """Return these options with a new sample; ``whole`` labels the trimmed rows as well."""
-        line = replace(whole, index=whole.index[source.n_trimmed :])
         checks.check_names(source.x_names)
-        data = replace(self, source=source, timeline=line)
         if isinstance(source, FormulaSource):
-            dropped = data._screen(source.frame, y, x, line.index, source.blame())
+            line = replace(whole, index=whole.index[source.n_trimmed :])
+            dropped = self._screen(source, source.frame, y, x, line.index, source.blame())
             notes = [*notes, *source.notes(y)]
         else:
-            blame = gaps.blame_column(source.x_names, line.index)
-            dropped = data._screen(None, y, x, line.index, blame)
+            line, blame = whole, gaps.blame_column(source.x_names, whole.index)
+            dropped = self._screen(source, None, y, x, line.index, blame)
         gaps.drop(y, x, dropped)
-        return replace(data, y=y, x=x, dropped=dropped, notes=notes)
+        return replace(self, y=y, x=x, dropped=dropped, timeline=line, source=source, notes=notes)
 
     def _read(self, endog: Any, exog: Any) -> InputTable:
         table = self.source.read(endog, exog, self.x, self.dropped)
         return align.timed(self.timeline, table, endog, exog)
 
     def _screen(
-        self, raw: pd.DataFrame | None, y: Array, x: Array, index: pd.Index, blame: gaps.Blame
+        self,
+        source: Source,
+        raw: pd.DataFrame | None,
+        y: Array,
+        x: Array,
+        index: pd.Index,
+        blame: gaps.Blame,
     ) -> np.ndarray:
-        dropped = gaps.screen(y, x, [self.y_name, *self.x_names], index, self.missing, blame)
+        dropped = gaps.screen(y, x, [source.y_name, *source.x_names], index, self.missing, blame)
         if self.missing == "raise" and raw is not None:
             gaps.refuse_any(raw)
         return dropped

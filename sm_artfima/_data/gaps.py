@@ -22,12 +22,11 @@ def blame_column(names: Sequence[str], index: pd.Index) -> Blame:
 
 def unknown_rows(x: Array, names: Sequence[str], index: pd.Index) -> np.ndarray:
     """Return the positions of the rows with a NaN regressor, and refuse infinite ones."""
-    unknown = np.zeros(len(x), dtype=bool)
+    if np.isfinite(x).all():
+        return np.arange(0)
     for column, name in zip(x.T, names, strict=True):
-        if not np.isfinite(column).all():
-            check_no_infinity(column, name, index)
-            unknown |= np.isnan(column)
-    return np.flatnonzero(unknown)
+        check_no_infinity(column, name, index)
+    return np.flatnonzero(np.isnan(x).any(axis=1))
 
 
 def first_fault(x: Array, rows: np.ndarray, blame: Blame) -> str:

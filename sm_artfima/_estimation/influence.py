@@ -33,10 +33,13 @@ def few_rows(r: Restriction, params: Array) -> list[Notice]:
         mean, variance, *_ = conditional.one_step(r.layout, r.problem.y, data.x, params)
     except ValueError:  # An approximate likelihood can end where the exact filter cannot go.
         return []
-    squares = np.nan_to_num((r.problem.y - mean) ** 2 / variance)
+    squares = (r.problem.y - mean) ** 2 / variance
+    squares[np.isnan(squares)] = 0.0
     counts = np.arange(1, min(FEW_ROWS, spare // 3) + 1)
-    largest = np.sort(np.partition(squares, -len(counts))[-len(counts) :])[::-1]
-    shares = np.cumsum(largest) / squares.sum()
+    largest = np.sort(squares)[::-1][: len(counts)]
+    shares = largest.cumsum() / squares.sum()
+    if shares[-1] <= SHARE:
+        return []
     chances = special.comb(n, counts) * stats.beta.sf(shares, counts / 2, (spare - counts) / 2)
     if not (extreme := (shares > SHARE) & (chances < CHANCE)).any():
         return []

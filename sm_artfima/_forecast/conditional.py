@@ -65,7 +65,8 @@ class Forecaster:
     def bank(self) -> Bank:
         """A filter of the regression errors for each draw."""
         values = self.layout.split(self.draws)
-        betas = np.pad(values.beta, [(0, 0), (0, len(self.layout.law.variance))])
+        of_variance = np.zeros((len(self.draws), len(self.layout.law.variance)))
+        betas = np.concatenate([values.beta, of_variance], axis=1)
         return Bank(self.layout.spec, values.theta, betas[:, None], volatility=self.volatility)
 
     @cached_property

@@ -13,7 +13,7 @@ from sm_artfima._forecast.volatility import Volatility
 from sm_artfima._kernels.exact.filter import FilterState, advance_each, forecast_each
 from sm_artfima._process import garch
 from sm_artfima._process.specification import ErrorSpec
-from sm_artfima._support.columns import holds
+from sm_artfima._support.columns import HEAD
 from sm_artfima._support.typing import Array
 
 # Observations more than this many decay times back have a weight below rounding error.
@@ -94,9 +94,13 @@ def constants_of(spec: ErrorSpec, x: Array) -> Array:
     Near a unit root the data hardly bound the constant, and a draw of it can be so large that
     subtracting it would leave no digits of the data. A filter takes its level off analytically.
     """
+    constants = np.zeros(x.shape[1])
     if spec.n_diff or not len(x):
-        return np.zeros(x.shape[1])
-    return np.where(holds(x, x[0]), x[0], 0.0)
+        return constants
+    for j in (x[:HEAD] == x[0]).all(axis=0).nonzero()[0]:
+        if (x[:, j] == x[0, j]).all():
+            constants[j] = x[0, j]
+    return constants
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Numerical derivatives of a log density."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,12 +10,24 @@ from sm_artfima._support.typing import Array
 Batch = Callable[[Array], Array]  # maps rows of points to a value or a row each
 
 
+@lru_cache(maxsize=8)
+def _pattern(n: int) -> tuple[Array, tuple[np.ndarray, ...]]:
+    """Return a stencil's moves in n dimensions, in units of its steps, and its pairs of axes.
+
+    The moves are none; forwards, then backwards, along each axis; and the same along each pair.
+    """
+    axes, pairs = np.eye(n), np.tril_indices(n, -1)
+    diagonals = axes[pairs[0]] + axes[pairs[1]]
+    return np.vstack([np.zeros(n), axes, -axes, diagonals, -diagonals]), pairs
+
+
 def choose_steps(function: Batch, x: Array, count: float, largest: Array | float = 0.05) -> Array:
     """Return steps over which a log density falls just enough to stand clear of rounding."""
     fall = max(2e-4, 2e-8 * count)
     steps = np.minimum(np.full(len(x), np.sqrt(fall / count)), largest)
+    along_axes = _pattern(len(x))[0][: 2 * len(x) + 1]
     for _ in range(8):
-        values = function(np.vstack([x, x + np.diag(steps), x - np.diag(steps)]))
+        values = function(x + along_axes * steps)
         with np.errstate(invalid="ignore"):
             change = np.abs(values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0])
         ratio = np.where(np.isfinite(change), np.sqrt(fall / np.maximum(change, fall / 900)), 0.03)
@@ -28,10 +41,8 @@ class Stencil:
     """The points for central first and second differences around x."""
 
     def __init__(self, x: Array, steps: Array) -> None:
-        self.steps, axes = steps, np.diag(steps)
-        self.pairs = np.tril_indices(len(x), -1)
-        diagonals = axes[self.pairs[0]] + axes[self.pairs[1]]
-        self.points = np.vstack([x, x + axes, x - axes, x + diagonals, x - diagonals])
+        moves, self.pairs = _pattern(len(x))
+        self.steps, self.points = steps, x + moves * steps
 
     def slope(self, values: Array) -> Array:
         """Return first derivatives along the first axis; forward ones if the values end early."""
@@ -48,7 +59,7 @@ class Stencil:
         both = change[2 * n :].reshape(2, -1).sum(axis=0)
         result = np.diag(own)
         result[i, j] = result[j, i] = (both - own[i] - own[j]) / 2
-        return result / np.outer(self.steps, self.steps)
+        return result / (self.steps[:, None] * self.steps)
 
 
 def covariance_guess(function: Batch, x: Array, count: float, widest: float = 10.0) -> Array:

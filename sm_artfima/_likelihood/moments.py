@@ -7,6 +7,9 @@ Given the error parameters theta, each likelihood here has the form
 The *moments* are logdet and then the lower triangle of the Gram matrix G, by rows.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from sm_artfima._support.typing import Array
@@ -14,11 +17,17 @@ from sm_artfima._support.typing import Array
 
 def unpack(moments: Array) -> Array:
     """Return the Gram matrices of moments that lie along the last axis."""
-    n = round((np.sqrt(8 * moments.shape[-1] - 7) - 1) / 2)
+    return moments.take(_places(moments.shape[-1]), axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _places(n_moments: int) -> np.ndarray:
+    """Return a matrix that holds the place of each entry of G among so many moments."""
+    n = (math.isqrt(8 * n_moments - 7) - 1) // 2
     rows, columns = np.tril_indices(n)
-    gram = np.empty((*moments.shape[:-1], n, n))
-    gram[..., rows, columns] = gram[..., columns, rows] = moments[..., 1:]
-    return gram
+    places = np.empty((n, n), dtype=np.intp)
+    places[rows, columns] = places[columns, rows] = np.arange(1, n_moments)
+    return places
 
 
 def pack(logdet: float, gram: Array) -> Array:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._process.polynomials import apply_polynomial
 from sm_artfima._process.specification import ErrorSpec
-from sm_artfima._support.columns import constant_column
+from sm_artfima._support.columns import constant_column, triangular_factor
 from sm_artfima._support.typing import Array
 
 
@@ -107,7 +107,7 @@ def standardise(spec: ErrorSpec, y: Array, x: Array) -> Regression:
         means = series[first:, used].mean(axis=1)
         series[first:] -= means[:, None]
         if has_constant:
-            basis[1:] -= np.outer(means, basis[0])
+            basis[1:] -= means[:, None] * basis[0]
 
     if len(difference) > 1:
         sample = _differenced_across_gaps(series, difference)
@@ -116,15 +116,15 @@ def standardise(spec: ErrorSpec, y: Array, x: Array) -> Regression:
             raise ValueError("The gaps leave too few differences to fit. Difference less.")
     else:
         sample, noise = series[:, used], np.zeros(1)
-    triangle = np.linalg.qr(sample[first:].T, mode="r") / np.sqrt(sample.shape[1])
-    diagonal = np.abs(np.diag(triangle))
+    triangle = triangular_factor(sample[first:].T) / np.sqrt(sample.shape[1])
+    diagonal = np.abs(triangle.diagonal())
     if not (diagonal > noise + 1e-13 * np.linalg.norm(triangle, axis=0)).all():
         raise ValueError(
             "Where the response is observed, and after any differencing, the regressors are "
             "collinear or fit it exactly. Remove those that are combinations of the others."
         )
-    triangle *= np.sign(np.diag(triangle))[:, None]
-    whitening = linalg.solve_triangular(triangle, np.eye(len(triangle)), trans="T")
+    triangle *= np.sign(triangle.diagonal())[:, None]
+    whitening = lapack.dtrtri(triangle)[0].T  # the inverse, transposed
     series[-1, ~observed] = 0
     series[first:], basis[first:] = whitening @ series[first:], whitening @ basis[first:]
     series[-1, ~observed] = np.nan
@@ -184,5 +184,5 @@ def _put_constant_first(series: Array, basis: Array, used: Any) -> bool:
         if np.abs(weights @ x - 1).max() > 1e-11:
             return False
     series[row], basis[row] = series[0], basis[0]
-    series[0], basis[0] = 1.0, np.r_[weights, 0.0]
+    series[0], basis[0, :-1] = 1.0, weights
     return True

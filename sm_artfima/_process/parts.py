@@ -1,5 +1,6 @@
 """What a part of a model says of its own parameters, and the parts of the regression errors."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -175,8 +176,9 @@ class Memory:
             )
 
     @staticmethod
-    def _both(values: Array) -> Array:
-        return np.r_[values, 0.0, 0.0][:2]
+    def _both(values: Array) -> list[float]:
+        """Return d and lambda, with zero for one that the family lacks."""
+        return [*values, 0.0, 0.0][:2]
 
 
 @dataclass(frozen=True)
@@ -198,16 +200,20 @@ class Noise:
 
 def spans(parts: Sequence[Part]) -> list[tuple[Part, slice]]:
     """Return each part with its place in a vector that lists them in turn."""
-    ends = np.cumsum([len(part.names) for part in parts]).tolist()
-    return [
-        (part, slice(end - len(part.names), end)) for part, end in zip(parts, ends, strict=True)
-    ]
+    found, start = [], 0
+    for part in parts:
+        stop = start + len(part.names)
+        found.append((part, slice(start, stop)))
+        start = stop
+    return found
 
 
 def validate(parts: Sequence[Part], values: Array, free: bool = False) -> None:
     """Refuse values of the parts' parameters; with ``free``, NaN is allowed."""
     for part, span in spans(parts):
-        for name, value in zip(part.names, values[span], strict=True):
-            if np.isinf(value) or (np.isnan(value) and not free):
+        own = values[span]
+        for name, value in zip(part.names, own, strict=True):
+            if math.isinf(value) or (math.isnan(value) and not free):
                 raise ValueError(f"{name} is {value}; it must be a finite number.")
-        part.validate(values[span])
+        if not all(map(math.isnan, own)):
+            part.validate(own)

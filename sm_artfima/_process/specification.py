@@ -175,7 +175,7 @@ class ErrorSpec:
         """The place of the noise's ratio in theta, if the errors are noisy."""
         return self.at_d + 2
 
-    @property
+    @cached_property
     def n_diff(self) -> int:
         """The number of rows that differencing uses up."""
         return self.diff + sum(s.diff * s.period for s in self.seasons)

@@ -65,7 +65,7 @@ class ARTFIMAResults(BaseResults):
         applied: bool = False,
     ) -> None:
         problem, params, llf = model._problem, estimate.params, None if applied else estimate.llf
-        held = np.isin(problem.layout.names, list(fixed))
+        held = np.array([name in fixed for name in problem.layout.names])
         fitted = Fitted(
             problem,
             params,

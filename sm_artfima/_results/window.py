@@ -19,16 +19,20 @@ from sm_artfima._support.typing import Array
 MAX_VALUES = 50_000_000  # paths times steps: 400 MB an array
 
 
-def _point_out_years(data: ModelData, **keys: Any) -> None:
-    """Warn of an integer that is far beyond the sample as a position, but near it as a year."""
+def _is_like_a_year(data: ModelData, number: int) -> bool:
+    """Tell whether an integer is far beyond the sample as a position, but near it as a year."""
+    if number < 2 * len(data.y):
+        return False
     index = data.index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        index = index[[0, -1]].year
-    elif not spacing.is_years(index):
-        return
-    low, high = max(index[0], 2 * len(data.y)), index[-1] + 50
+        return bool(index[0].year <= number <= index[-1].year + 50)
+    return spacing.is_years(index) and bool(index[0] <= number <= index[-1] + 50)
+
+
+def _point_out_years(data: ModelData, **keys: Any) -> None:
+    """Warn of the first argument that is read as a position, but looks like a year."""
     for name, key in keys.items():
-        if isinstance(key, numbers.Integral) and low <= int(key) <= high:
+        if isinstance(key, numbers.Integral) and _is_like_a_year(data, int(key)):
             message = f"{name}={key} counts rows. If you mean the year, write {name}='{key}'."
             Notice("year-as-count", message, ValueWarning).warn()
             return
@@ -123,8 +127,12 @@ class Window:
 
     def trim(self, ahead: Array) -> Array:
         """Cut paths that begin at the origin to the window, with NaN where a regressor is NaN."""
-        unknown = np.isin(np.arange(self.origin, self.stop), self.data.dropped)
-        return np.where(unknown, np.nan, ahead)[:, max(0, self.start - self.origin) :]
+        dropped, paths = self.data.dropped, ahead.copy()
+        if self.origin < len(self.data.y):
+            paths[:, dropped[(self.origin <= dropped) & (dropped < self.stop)] - self.origin] = (
+                np.nan
+            )
+        return paths[:, max(0, self.start - self.origin) :]
 
     def check(self, n_diff: int, paths: int) -> None:
         """Refuse a window that is too large, or that the rows before it do not determine."""
@@ -151,7 +159,7 @@ class Window:
             rows = recent.future_rows(exog, self.stop - nobs)
             future = recent.future_design(rows)
             recent.check_relations(future, rows.index)
-            ahead = np.vstack([ahead, future])
+            ahead = np.concatenate([ahead, future])
             labels = labels.append(rows.index) if len(labels) else rows.index[self.start - nobs :]
         elif exog is not None:
             raise ValueError(

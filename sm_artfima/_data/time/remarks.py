@@ -23,7 +23,8 @@ _RECENT = 500  # the times of a column that are kept, to check new rows against
 def on_index(line: Timeline, given: pd.Index | None = None) -> list[Notice]:
     """Say what is doubtful about the labels, if anything; ``given`` is how the user has them."""
     index = line.index
-    if len(index) > 1 and index.dtype.kind in "if" and (np.diff(index) < 0).all():
+    is_falling = index.dtype.kind in "if" and index.is_monotonic_decreasing and index.is_unique
+    if is_falling and len(index) > 1:
         text = (
             f"The index runs backwards, from {index[0]} to {index[-1]}, and the rows are taken in "
             "the order given. Put the oldest first with sort_index(), or call "

@@ -12,6 +12,7 @@ from pandas.tseries.frequencies import to_offset
 
 from sm_artfima._data.convert import plain_column, text_kind
 
+_DATED = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
 _DAY = pd.Timedelta(days=1)
 _CYCLES = (1.0, 7.0, 365.25)  # in days
 _FREQ_ROWS = 400  # more than a year of days, so that a change of the clocks is among them
@@ -25,8 +26,9 @@ _ANCHORS = [
 
 def plain_index(index: pd.Index) -> pd.Index:
     """Copy an index, as dates, periods or int64 where its labels are any of them."""
-    timed = pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex
-    if isinstance(index, pd.RangeIndex | pd.MultiIndex | timed):
+    if isinstance(index, pd.RangeIndex):
+        return index.view()  # A range cannot be written to.
+    if isinstance(index, pd.MultiIndex) or is_dated(index):
         return index.copy(deep=True)
     if isinstance(index, pd.CategoricalIndex):
         index = index.astype(object)
@@ -88,7 +90,7 @@ def numbers_as_dates(index: pd.Index) -> pd.Index | None:
 
 def is_dated(index: pd.Index) -> bool:
     """Tell whether the labels are dates, periods or durations."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    return isinstance(index, _DATED)
 
 
 def is_years(index: pd.Index) -> bool:
@@ -106,6 +108,13 @@ def is_timed(index: pd.Index) -> bool:
 def local(index: pd.Index) -> pd.DatetimeIndex:
     """Return dates as the local clock shows them, or the starts of periods."""
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+
+
+def midnights(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return dates that have no time zone without their time of day, and with no ``freq``."""
+    # pandas' normalize() spends most of its time on inferring a freq.
+    values = dates.to_numpy()
+    return pd.DatetimeIndex(values.astype("M8[D]").astype(values.dtype), name=dates.name)
 
 
 def ticks(index: pd.Index) -> np.ndarray:
@@ -177,7 +186,7 @@ def date_step(index: pd.DatetimeIndex) -> tuple[Any, bool]:
             usual % day == 0 or (elapsed % usual).any()
         )
     if by_calendar:
-        return _calendar_step(clock.normalize()), True
+        return _calendar_step(midnights(clock)), True
     if not _even(elapsed):
         if _even(shown):
             return _duration(int(shown[0]) * unit), True

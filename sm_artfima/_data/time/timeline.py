@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -159,6 +160,10 @@ class Timeline:
 
     def breaks(self) -> np.ndarray:
         """Return the positions of the labels that do not follow from the one before."""
+        return self._breaks
+
+    @cached_property
+    def _breaks(self) -> np.ndarray:
         index, step = self.index, self.step
         if step is None or len(index) < 2:
             return np.arange(0)
@@ -176,7 +181,7 @@ class Timeline:
         else:
             dates = self.local(index)
             if not isinstance(step, pd.offsets.BusinessHour) and spacing.follows_wall_clock(step):
-                dates = dates.normalize()  # Daily readings may be taken at varying times.
+                dates = spacing.midnights(dates)  # Daily readings may be taken at varying times.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
                 wrong = np.asarray(dates[:-1] + step != dates[1:])

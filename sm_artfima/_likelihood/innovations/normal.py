@@ -178,7 +178,7 @@ class Gram(Objective):
     def derivatives(self, values: Values, stencil: Stencil, thetas: Array) -> tuple[Array, Array]:
         """Differentiate numerically in theta, and analytically in beta and sigma2."""
         m, n, sigma2 = len(values.beta), len(stencil.steps), values.sigma2
-        linear, inner = np.r_[:m, m + n], slice(m, m + n)
+        linear, inner = np.array([*range(m), m + n]), slice(m, m + n)
         heights = self.loglike(values._replace(theta=thetas))
         # Only the cross terms need every series. They are small, so one side of them may serve.
         moments = self.moments(thetas[: 1 + n * (1 if self._has_many(MANY_SERIES) else 2)])
