@@ -41,23 +41,25 @@ class Climber:
         start: Array,
         tolerance: float = ROUGH,
         inverse: Array | None = None,
-        best: float | None = None,
+        known: Array | None = None,
     ) -> Mode:
-        """Climb from ``start``. Given the ``best`` height so far, give up sooner below it."""
+        """Climb from ``start``. See `climb` for the meaning of the ``known`` maxima."""
         limits = self.low, self.high, tolerance, self.maxiter
-        return Mode(*climb(self.surface.copy(), start, *limits, inverse, self.workers.poll, best))
+        return Mode(*climb(self.surface.copy(), start, *limits, inverse, self.workers.poll, known))
 
     def each(
-        self, points: Iterable[Array], tolerance: float = ROUGH, best: float | None = None
+        self, points: Iterable[Array], tolerance: float = ROUGH, known: Array | None = None
     ) -> list[Mode]:
         """Climb from each point."""
         if self._is_light:
-            return [self(point, tolerance, None, best) for point in points]
-        return self.workers.map(lambda point: self(point, tolerance, None, best), points)
+            return [self(point, tolerance, None, known) for point in points]
+        return self.workers.map(lambda point: self(point, tolerance, None, known), points)
 
     def adding(self, points: Iterable[Array], found: list[Mode]) -> list[Mode]:
         """Return the maxima ``found`` so far, and the ends of rough climbs from more points."""
-        return found + self.each(points, ROUGH, max(mode.height for mode in found))
+        known = np.column_stack([[mode.point for mode in found], [mode.height for mode in found]])
+        heights = set(known[:, -1])
+        return found + [new for new in self.each(points, ROUGH, known) if new.height not in heights]
 
     def holding(self, held: np.ndarray, point: Array) -> "Climber":
         """Return a climber that keeps some coordinates as they are in ``point``."""

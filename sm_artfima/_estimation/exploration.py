@@ -50,8 +50,11 @@ def explore(r: Restriction, climber: Climber, found: list[Mode], nested: Mode | 
 
     rng = np.random.default_rng(0)  # a fixed stream, so that every call gives the same answer
     for _ in range(HOP_ROUNDS):
-        best = highest(found)
-        found = climber.adding(starts.hops(r, best.point, min(3 * r.dim, MOST_HOPS), rng), found)
+        best, n_known = highest(found), len(found)
+        hops = starts.hops(r, best.point, min(3 * r.dim, MOST_HOPS), rng)
+        found = climber.adding(hops[: r.dim], found)
+        if len(found) > n_known:  # If all of those led to known maxima, the surface is simple.
+            found = climber.adding(hops[r.dim :], found)
         if highest(found).height < best.height + 0.05:
             break
     return found

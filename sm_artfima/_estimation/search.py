@@ -15,6 +15,7 @@ from sm_artfima._likelihood.innovations.normal import Gram
 from sm_artfima._support.typing import Array
 
 NEAR_ANCHOR = 0.05  # in log-likelihood
+COARSE_GAIN = 3e-5  # at which climbs stop on a coarse quadrature, whose own error is larger
 SKETCH, EDGE = "binned Whittle", "edge-corrected Whittle"
 
 # Beyond this many series a long search runs on the residual alone, since the cost of the Gram
@@ -103,7 +104,9 @@ def find_modes(
     if thorough and restriction.dim:
         found = explore(restriction, climber, found, nested)
     memory_gain = highest(found).height - nested.height if nested else np.inf
-    found = climber.each((mode.point for mode in distinct(climber.surface, found)), FINE)
+    is_coarse = not name and full.coarse() is not None
+    tolerance = COARSE_GAIN if is_coarse else FINE
+    found = climber.each((mode.point for mode in distinct(climber.surface, found)), tolerance)
 
     for _ in range(3 if adapts else 0):
         if highest(found).height - climber.surface.values(anchor[None])[0] < NEAR_ANCHOR:
@@ -119,7 +122,7 @@ def find_modes(
         made,
         memory_gain,
         nested.point if nested else origin,
-        not name and full.coarse() is not None,
+        is_coarse,
     )
 
 

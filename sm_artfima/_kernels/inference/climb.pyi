@@ -12,5 +12,5 @@ def climb(
     maxiter: int,
     inverse: Array | None = ...,
     poll: Callable[[], None] | None = ...,
-    best: float | None = ...,
+    known: Array | None = ...,
 ) -> tuple[Array, float, bool]: ...

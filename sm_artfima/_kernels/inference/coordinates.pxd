@@ -13,3 +13,4 @@ cdef class Chart:
 
     cdef double to_prior_scale(self, const double* u, double* p) noexcept nogil
     cdef bint to_theta(self, const double* p, double* theta, double* scratch) noexcept nogil
+    cdef bint derivatives(self, const double* u, double* theta, double* rows) noexcept nogil

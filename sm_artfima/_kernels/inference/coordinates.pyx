@@ -86,6 +86,29 @@ cdef class Chart:
                 reflect(scratch + j, n, -scratch[j + n], 1 / (1 - scratch[j + n] * scratch[j + n]))
         return True
 
+    cdef bint derivatives(self, const double* u, double* theta, double* rows) noexcept nogil:
+        """Write theta at a point, and a row of its derivatives for each coordinate.
+
+        Return false at the edge of the parameter space.
+        """
+        cdef int i, j, size = self.lags.size
+        cdef double step = 1e-5
+        cdef vector[double] moved, p, scratch
+        p.resize(self.dim)
+        scratch.resize(size)
+        self.to_prior_scale(u, p.data())
+        if not self.to_theta(p.data(), theta, scratch.data()):
+            return False
+        for i in range(self.dim):
+            moved.assign(u, u + self.dim)
+            moved[i] += step
+            self.to_prior_scale(moved.data(), p.data())
+            if not self.to_theta(p.data(), rows + i * size, scratch.data()):
+                return False
+            for j in range(size):
+                rows[i * size + j] = (rows[i * size + j] - theta[j]) / step
+        return True
+
     def prior_scale(self, const double[:, ::1] points):
         """The prior scale at each row of unconstrained coordinates."""
         result = np.empty((points.shape[0], self.dim))

@@ -1,7 +1,12 @@
 from libcpp.vector cimport vector
 
-from sm_artfima._kernels.base cimport Kernel
+from sm_artfima._kernels.base cimport Kernel, Structure
 from sm_artfima._kernels.inference.coordinates cimport Chart
+
+
+cdef extern from "information.hpp" namespace "sma" nogil:
+    cdef cppclass Information:
+        void evaluate(const Structure& structure, const double* theta, double count, double* out)
 
 
 cdef class Surface:
@@ -10,6 +15,7 @@ cdef class Surface:
     cdef readonly double count
 
     cdef double value(self, const double* u) noexcept nogil
+    cdef bint information(self, const double* u, double* out) noexcept nogil
 
 
 cdef class Profile(Surface):
@@ -17,9 +23,12 @@ cdef class Profile(Surface):
     cdef double weight, fixed_log_sigma2
     cdef bint free_sigma2
     cdef vector[double] p, theta, scratch, moments, factor
+    cdef Information expected
+    cdef vector[double] in_theta, jacobian
 
     cdef bint load(self) noexcept nogil
     cdef double residual(self) noexcept nogil
+    cdef void discount_ma_roots(self, const double* u) noexcept nogil
 
 
 cdef class LogPosterior(Profile):

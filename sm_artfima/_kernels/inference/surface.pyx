@@ -2,11 +2,14 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, M_PI, NAN, asinh, exp, isnan, log, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, asinh, exp, fabs, hypot, isnan, log, sqrt, tanh
 from libc.string cimport memcpy
 
-from sm_artfima._kernels.base cimport Kernel, back_substitute, cholesky
+from sm_artfima._kernels.base cimport Kernel, LagFactor, back_substitute, cholesky
 from sm_artfima._kernels.inference.coordinates cimport Chart
+
+# An MA root this far from the circle, times the length of the sample, has half its information.
+cdef double HALF_SEEN = 4.0
 
 
 cpdef enum Form:
@@ -24,6 +27,10 @@ cdef class Surface:
     cdef double value(self, const double* u) noexcept nogil:
         return -INFINITY
 
+    cdef bint information(self, const double* u, double* out) noexcept nogil:
+        """Write the expected information at a point, by rows; return false if it is unknown."""
+        return False
+
     def raise_pending(self):
         """Raise the exception, if any, that a Python callback met inside compiled code."""
 
@@ -39,6 +46,13 @@ cdef class Surface:
                 out[i] = self.value(&points[i, 0])
         self.raise_pending()
         return result
+
+    def expected_information(self, const double[::1] point):
+        """The expected information matrix at a point, or None if the surface has none."""
+        if point.shape[0] != self.dim:
+            raise ValueError(f"A point has {self.dim} coordinates, not {point.shape[0]}.")
+        cdef double[:, ::1] out = np.empty((self.dim, self.dim))
+        return np.asarray(out) if self.information(&point[0], &out[0, 0]) else None
 
 
 cdef class Profile(Surface):
@@ -78,6 +92,48 @@ cdef class Profile(Surface):
             return -INFINITY
         cdef double log_sigma2 = best_log_sigma2(quadratic, self.count, self.fixed_log_sigma2)
         return self.weight * gaussian(self.count, self.moments[0], quadratic, log_sigma2)
+
+    cdef bint information(self, const double* u, double* out) noexcept nogil:
+        cdef int i, j, a, b, n = self.dim, size = self.chart.lags.size
+        cdef double product
+        if size > self.chart.lags.at_noise:  # Observation noise has no place in the formula.
+            return False
+        self.in_theta.resize(size * size)
+        self.jacobian.resize(n * size)
+        if not self.chart.derivatives(u, self.theta.data(), self.jacobian.data()):
+            return False
+        self.discount_ma_roots(u)
+        self.expected.evaluate(
+            self.chart.lags.structure, self.theta.data(), self.count, self.in_theta.data()
+        )
+        for i in range(n):
+            self.scratch.assign(size, 0)
+            for a in range(size):
+                for b in range(size):
+                    self.scratch[a] += self.in_theta[a * size + b] * self.jacobian[i * size + b]
+            for j in range(i + 1):
+                product = 0
+                for a in range(size):
+                    product += self.scratch[a] * self.jacobian[j * size + a]
+                out[i * n + j] = out[j * n + i] = self.weight * product
+        return True
+
+    cdef void discount_ma_roots(self, const double* u) noexcept nogil:
+        """Shrink the rows of the Jacobian whose coordinates bring an MA root near the unit circle.
+
+        The likelihood is the same for a root and its reciprocal, so the information in a finite
+        sample falls to zero on the circle. The asymptotic formula misses that.
+        """
+        cdef int i, a, size = self.chart.lags.size
+        cdef double distance
+        cdef LagFactor factor
+        for factor in self.chart.lags.structure.factors:
+            for i in range(self.dim if factor.is_ma else 0):
+                a = self.chart.position[i] - factor.offset
+                if 0 <= a < factor.order and self.chart.radius[i] > 0:
+                    distance = (1 - fabs(tanh(u[i]))) * self.count / factor.period
+                    for a in range(size):
+                        self.jacobian[i * size + a] *= distance / hypot(distance, HALF_SEEN)
 
     def copy(self):
         return Profile(self.kernel.copy(), self.chart, self.fixed_log_sigma2, self.weight)
@@ -143,6 +199,9 @@ cdef class LogPosterior(Profile):
 
     def copy(self):
         return LogPosterior(self.kernel.copy(), *self.arguments)
+
+    cdef bint information(self, const double* u, double* out) noexcept nogil:
+        return False
 
     cdef double log_prior(self, int i, double x) noexcept nogil:
         cdef double z = (x - self.scalar_priors[i, 0]) / self.scalar_priors[i, 1]
