@@ -1,4 +1,4 @@
-"""Formula terms that mark rows by their labels: ``public_holiday``, ``pulse`` and ``step``."""
+"""Formula terms that mark rows by their labels: holidays, kinds of day, pulses and steps."""
 
 import datetime
 import numbers
@@ -18,6 +18,9 @@ from sm_artfima._support.notices import Notice
 from sm_artfima._support.wording import show
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d{1,2}[-/.]\d{1,2}[-/.]\d")
+_MONTH_AND_DAY = r"((?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01]))"
+_STRETCH = re.compile(rf"{_MONTH_AND_DAY}(?: to {_MONTH_AND_DAY})?")
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _NEARLY_A_WEEK = np.timedelta64(156, "h")
 
 _HOLIDAYS_IN_UTC = Notice(
@@ -99,6 +102,49 @@ class PublicHoliday(Event):
         return dates.searchsorted(last, "right") - dates.searchsorted(first, "left")
 
 
+class OnDays(Event):
+    """1 on some days of the week, in a stretch of each year, or while summer time is in force."""
+
+    keyword = "days"
+    usage = "on_days('Sat Sun'), on_days('12-24 to 01-02') or on_days('summer time')"
+
+    def _check_sample(self, index: pd.Index) -> None:
+        if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            raise ValueError(
+                "it needs the rows' dates. Put them in the index, or name their column with time="
+            )
+
+    def _values(self, index: pd.Index) -> np.ndarray:
+        local = spacing.local(index) if self.zone is None else self.zone.to_local(index)
+        text = self.argument.strip().lower() if isinstance(self.argument, str) else ""
+        if text == "summer time":
+            return _in_summer_time(index)
+        if stretch := _STRETCH.fullmatch(text):
+            first, last = (int(each.replace("-", "")) for each in stretch.groups(stretch[1]))
+            dates = np.asarray(100 * local.month + local.day)
+            if first <= last:
+                return (dates >= first) & (dates <= last)
+            return (dates >= first) | (dates <= last)
+        words = text.replace(",", " ").split()
+        days = [[name.startswith(word) and len(word) > 2 for name in _WEEKDAYS] for word in words]
+        if not days or not all(map(any, days)):
+            raise ValueError(f"it cannot read {self.argument!r}. Write as in {self.usage}")
+        return np.any(days, axis=0)[local.day_of_week]
+
+
+def _in_summer_time(index: pd.Index) -> np.ndarray:
+    """Mark the times at which the clocks are ahead of those of the same year's winter."""
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        raise ValueError("summer time needs dates with a time zone. Give one with tz_localize")
+    offsets = index.tz_localize(None) - index.tz_convert(None)
+    codes, years = pd.factorize(index.year)
+    winters = [
+        min(pd.Timestamp(year, month, 15, 12, tz=index.tz).utcoffset() for month in (1, 7))
+        for year in years
+    ]
+    return np.asarray(offsets > pd.to_timedelta(winters)[codes])
+
+
 class Intervention(Event):
     """A term that changes at one time, which may cover several rows as a day covers its hours."""
 
@@ -150,7 +196,12 @@ class Step(Intervention):
         return has_begun
 
 
-EVENTS: dict[str, type[Event]] = {"public_holiday": PublicHoliday, "pulse": Pulse, "step": Step}
+EVENTS: dict[str, type[Event]] = {
+    "public_holiday": PublicHoliday,
+    "on_days": OnDays,
+    "pulse": Pulse,
+    "step": Step,
+}
 
 
 def _as_key(at: Any, index: pd.Index) -> Any:
