@@ -1,5 +1,7 @@
 """Regression with long-memory (ARFIMA) and semi-long-memory (ARTFIMA) errors."""
 
+from sm_artfima._auto.model import AutoARTFIMA
+from sm_artfima._auto.results import AutoResults
 from sm_artfima._estimation.bayes.priors import Priors
 from sm_artfima._models.families import ARFIMA, ARMA, ARTFIMA
 from sm_artfima._process.differencing import tempered_difference, tempered_integrate
@@ -33,6 +35,8 @@ __all__ = [
     "ARTFIMAProcess",
     "ARTFIMAResults",
     "AdjustedPrediction",
+    "AutoARTFIMA",
+    "AutoResults",
     "BacktestResults",
     "Combination",
     "DataWarning",

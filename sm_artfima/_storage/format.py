@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sm_artfima._data.dataset import ModelData
-from sm_artfima._storage import data, forecasts, models, plain, subclasses, workflows
+from sm_artfima._storage import auto, data, forecasts, models, plain, subclasses, workflows
 from sm_artfima._storage.labels import State
 from sm_artfima._support.version import VERSION
 from sm_artfima._workflows.backtest.many import ManyBacktests
@@ -61,6 +61,8 @@ _KINDS = {
     "decomposition": _Kind(
         workflows.Decomposition, workflows.dump_decomposition, workflows.restore_decomposition
     ),
+    "auto": _Kind(auto.AutoARTFIMA, auto.dump_model, auto.restore_model),
+    "auto results": _Kind(auto.AutoResults, auto.dump_results, auto.restore_results),
     "many backtests": _by_arguments(ManyBacktests, ("results", "failures", "warnings")),
     "selection": _by_arguments(OrderSelection, workflows.SELECTION),
     "adjustment": _by_arguments(SeasonalAdjustment, workflows.ADJUSTMENT),

@@ -695,6 +695,7 @@ def instances():
         *(adjustment, parts, sa.gph(data.y), sa.FitWarning(), sa.DataWarning()),
         *(run, sa.combine({"one": run, "other": run}), many, many.backtest(2, 1, **QUIET)),
         sa.select_order(model, 0, 0, "aic", **QUIET),
+        *(auto := sa.AutoARTFIMA(data.y), auto.fit(n_jobs=1)),
     ]
     return {type(item).__name__: item for item in made}
 

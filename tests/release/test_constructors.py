@@ -37,6 +37,7 @@ CALLS = {
         name: (MODEL, {"order": (1, 0, 0), "likelihood": "whittle", "taper": 0.1, "nobs": 30})
         for name in ("ARTFIMA", "ARFIMA", "ARMA")
     },
+    "AutoARTFIMA": ({"endog": Y, "exog": cases.WAVES[["x"]]}, {"nobs": 30}),
     "ARTFIMAProcess": (
         {"arparams": [0.5], "maparams": [0.2], "d": 0.3, "lam": 0.1, "sigma2": 2.0},
         {"d": 0.3, "lam": 0.1, "sigma2": 2.0},

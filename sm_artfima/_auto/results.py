@@ -1,0 +1,376 @@
+"""What `AutoARTFIMA.fit` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+
+from sm_artfima._auto import repairs, training, wording
+from sm_artfima._auto.combination import Blend, recalibrated
+from sm_artfima._auto.members import Member
+from sm_artfima._auto.sample import Sample
+from sm_artfima._forecast.empirical import Simulated
+from sm_artfima._plots import forecast as fans
+from sm_artfima._results.base import fitted_of
+from sm_artfima._results.fit import ARTFIMAResults
+from sm_artfima._results.labels import Labelled, labelled
+from sm_artfima._results.predictions import Prediction
+from sm_artfima._results.window import Window
+from sm_artfima._support import files
+from sm_artfima._support.arguments import flag, generator, whole_number
+from sm_artfima._support.notices import Notice
+from sm_artfima._support.stored import Stored, like
+from sm_artfima._support.typing import Array, Seed
+from sm_artfima._support.workers import SERIAL
+from sm_artfima._workflows.parallel.outcomes import attempt
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_Value = TypeVar("_Value")
+
+_PATHS_FOR_TOTALS = 2000
+
+
+class Model(Protocol):
+    """What results need of their forecaster."""
+
+    _sample: Sample
+
+    def _with_sample(self, sample: Sample) -> Model: ...
+
+    def fit(self, **options: Any) -> AutoResults:
+        """Make every choice, and fit the members."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a fit decided, which stays as it is when rows are added."""
+
+    seasons: list[float]
+    transform: str | float | None
+    members: dict[str, Member]
+    blend: Blend
+    findings: dict[str, str]
+
+
+class AutoResults(Stored):
+    """A fitted pool of models, whose forecasts are combined.
+
+    Attributes
+    ----------
+    model : AutoARTFIMA
+        The forecaster, with all the rows so far.
+    members : dict
+        The `ARTFIMAResults` of each member, by name. They were fitted by one climb, and have no
+        standard errors; the calls in `summary` give both.
+    warnings : list of str
+        What was repaired in the data, or is doubtful about the pool. Each member keeps its own.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        choices: Choices,
+        members: dict[str, ARTFIMAResults],
+        scores: pd.DataFrame | None,
+        warnings: list[str],
+    ) -> None:
+        self.model, self.members, self.warnings = model, members, warnings
+        self._choices, self._scores = choices, scores
+
+    def __repr__(self) -> str:
+        return f"<AutoResults: a pool of {len(self.members)} for {self._sample.response}>"
+
+    @property
+    def _sample(self) -> Sample:
+        return self.model._sample
+
+    @property
+    def _first(self) -> ARTFIMAResults:
+        return next(iter(self.members.values()))
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows; after `extend`, that of the new ones."""
+        return self._first.nobs if fitted_of(self._first).n_earlier else len(self._sample.frame)
+
+    @property
+    def horizon(self) -> int:
+        """The steps ahead for which the choices were made."""
+        return len(self.weights)
+
+    @property
+    def seasons(self) -> list[float]:
+        """The periods that were found or given, in rows."""
+        return list(self._choices.seasons)
+
+    @property
+    def transform(self) -> str | float | None:
+        """The members' transform, as ``transform=`` would name it."""
+        return self._choices.transform
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The rows as the members have them: in order, complete, and with their inputs filled."""
+        sample, longest = self._sample, fitted_of(self._first).history.whole
+        frame = sample.frame.iloc[-len(longest.y) - longest.n_trimmed :]
+        frame = repairs.with_inputs_filled(frame, sample.response)[0]
+        frame[sample.response] = longest.raw[sample.response].to_numpy()
+        return frame
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The members' weights, one row for each step ahead. Later steps take the last row's."""
+        weights = self._choices.blend.weights.copy()
+        steps = pd.RangeIndex(1, len(weights) + 1, name="horizon")
+        return pd.DataFrame(weights, steps, list(self.members))
+
+    def _of_each(self, task: Callable[[ARTFIMAResults], _Value]) -> list[_Value]:
+        """Run a task on every member. Only the first one's warnings show: the rest repeat them."""
+        first, *others = self.members.values()
+        values = [task(first)]
+        for member in others:
+            outcome = attempt(partial(task, member))
+            values.append(task(member) if outcome.error else outcome.value)
+        return values
+
+    def _future(self, steps: Any, exog: Any) -> tuple[int, Any]:
+        """Return the number of steps, and their inputs as the members take them."""
+        data = [fitted_of(each).problem.data for each in self.members.values()]
+        count = Window.of_forecast(data[0], steps, exog).steps
+        needed = dict.fromkeys(name for each in data for name in each.regressor_columns)
+        return count, self._sample.future(exog, count, list(needed))
+
+    def forecast(self, steps: Any = 1, exog: Any = None, **options: Any) -> Labelled:
+        """Return the ``predicted_mean`` of `get_forecast`, which takes the same arguments."""
+        return self.get_forecast(steps, exog, **options).predicted_mean
+
+    def get_forecast(
+        self, steps: Any = 1, exog: Any = None, *, cumulative: bool = False
+    ) -> Prediction:
+        """Forecast from the end of the sample.
+
+        Parameters
+        ----------
+        steps : int, str or datetime
+            The number of steps, or the last date to forecast.
+        exog : array_like, optional
+            The inputs for those steps. Inputs that were left out are not needed.
+        cumulative : bool
+            Whether to forecast the running total over the horizon, from simulated paths.
+
+        Returns
+        -------
+        Prediction
+            Its mean is the weighted mean of the members' means. Its quantiles are the weighted
+            means of theirs, moved outwards or inwards by the widening.
+        """
+        count, future = self._future(steps, exog)
+        predictions = self._of_each(lambda member: member.get_forecast(count, future))
+        combined: Any = self._choices.blend.apply(predictions)
+        if flag(cumulative, "cumulative"):
+            paths = self._paths_ahead(predictions, future, _PATHS_FOR_TOTALS, generator(0))
+            totals = paths.cumsum(axis=1)
+            combined = Simulated(totals, combined.means.cumsum(), totals.var(axis=0))
+        labels = predictions[0].row_labels if self._sample.is_pandas else None
+        return Prediction([combined], labels, str(self._sample.response), cumulative=cumulative)
+
+    def _paths_ahead(
+        self, predictions: list[Prediction], future: Any, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Return paths that move as the members' do, and have the combined forecast's quantiles."""
+        combined = self._choices.blend.apply(predictions)
+        sources = self._sources(combined.steps, count, rng)
+        paths = np.empty((count, combined.steps))
+        for member, own, rows in zip(self.members.values(), predictions, sources, strict=True):
+            if rows.any():
+                options = {"anchor": "end", "repetitions": rows.sum(), "exog": future, "rng": rng}
+                drawn = member.simulate(combined.steps, **options).to_numpy().T
+                paths[rows] = recalibrated(drawn, own, combined, rng)
+        return paths
+
+    def _sources(self, steps: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw a member for each path, by weight; return one row of marks for each member."""
+        shares = self._choices.blend.weights_for(steps).mean(axis=0)
+        return np.arange(len(shares))[:, None] == rng.choice(len(shares), count, p=shares)
+
+    def simulate(
+        self,
+        nsimulations: int,
+        *,
+        anchor: Any = "end",
+        repetitions: int | None = None,
+        exog: Any = None,
+        rng: Seed = None,
+        random_state: Seed = None,
+    ) -> Labelled:
+        """Simulate the rows that follow the sample.
+
+        Each path comes from one member, drawn by weight, and is moved so that every step has the
+        distribution of `get_forecast`.
+
+        Parameters
+        ----------
+        nsimulations : int
+            The length of a path.
+        anchor : {"end"}
+            The pool is a forecast of what follows. For other anchors, simulate from a member.
+        repetitions, exog, rng, random_state
+            As for `ARTFIMAResults.simulate`, whose shapes the result has too.
+        """
+        if not (isinstance(anchor, str) and anchor == "end"):
+            raise ValueError(
+                f"The pool simulates only what follows the sample, so anchor must be 'end', not "
+                f"{anchor!r}. Each of its members can simulate from any row."
+            )
+        if rng is not None and random_state is not None:
+            raise TypeError("rng and random_state are two names for one argument. Give one.")
+        source = generator(random_state if rng is None else rng)
+        count = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
+        steps, future = self._future(whole_number(nsimulations, "nsimulations", 1), exog)
+        predictions = self._of_each(lambda member: member.get_forecast(steps, future))
+        paths = self._paths_ahead(predictions, future, count, source)
+        labels = predictions[0].row_labels if self._sample.is_pandas else None
+        name = str(self._sample.response)
+        if repetitions is None:
+            return labelled(paths[0], labels, name)
+        if labels is None:
+            return paths.T[:, None, :]
+        return pd.DataFrame(paths.T, labels, pd.MultiIndex.from_product([[name], range(count)]))
+
+    def append(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: Mapping[str, Any] | None = None,
+    ) -> AutoResults:
+        """Return results for the sample extended by later observations.
+
+        Parameters
+        ----------
+        endog : array_like
+            The new observations, alone or in a frame with their inputs.
+        exog : array_like, optional
+            Their inputs, if ``endog`` does not hold them.
+        refit : bool
+            If false, the members, their parameters and their weights are kept. If true, every
+            choice is made afresh.
+        fit_kwargs : dict, optional
+            Arguments for ``fit``, when refitting.
+        """
+        if fit_kwargs and not refit:
+            raise ValueError("fit_kwargs has no effect unless refit=True.")
+        if not flag(refit, "refit"):
+            return self._moved(ARTFIMAResults.append, endog, exog)
+        sample = self._sample.with_rows(self._sample.observations(endog, exog))
+        return self.model._with_sample(sample).fit(**(fit_kwargs or {}))
+
+    def extend(self, endog: Any, exog: Any = None) -> AutoResults:
+        """Return results that forecast as those of `append` do, but filter only the new rows.
+
+        The arguments are `append`'s, and the members are extended as by `ARTFIMAResults.extend`.
+        """
+        return self._moved(ARTFIMAResults.extend, endog, exog)
+
+    def _moved(self, move: Callable[..., ARTFIMAResults], endog: Any, exog: Any) -> AutoResults:
+        """Return these results after each member has taken in the new rows."""
+        sample = self._sample
+        raw = sample.observations(endog, exog)
+        rows = sample.filled(raw)
+        y = rows[sample.response].to_numpy()
+        with np.errstate(all="ignore"):
+            modelled = fitted_of(self._first).problem.transform.forward(y)
+        if (refused := np.isfinite(y) & ~np.isfinite(modelled)).any():
+            text = (
+                f"The transform that was chosen cannot take the new value {y[refused][0]:g}, so "
+                "such rows are treated as missing. To choose another, append with refit=True."
+            )
+            Notice("new-rows-refused", text).warn()
+            rows[sample.response] = np.where(refused, np.nan, y)
+        moved = self._of_each(lambda member: move(member, rows))
+        members = dict(zip(self.members, moved, strict=True))
+        model = self.model._with_sample(sample.with_rows(raw))
+        return like(self, AutoResults(model, self._choices, members, self._scores, self.warnings))
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """How the pool, each member and the naive forecast did on the last training rows.
+
+        ``mae`` is the median's mean absolute error over the horizon, and ``coverage`` the share of
+        values inside the 90% interval. The parameters were fitted without those rows. It is empty
+        if the series is too short to spare any.
+        """
+        if self._scores is None:  # A short series does not need them, so they wait to be asked for.
+            self._scores = self._late_scores()
+        return self._scores.copy()
+
+    def _late_scores(self) -> pd.DataFrame:
+        """Score the members, with the weights that they have, on the last rows."""
+        choices, period = self._choices, round(min(self.seasons, default=1))
+        found = training.hold_out(
+            self._sample, self.data, choices.members, self.horizon, period, SERIAL
+        )
+        if found is None:
+            return pd.DataFrame(columns=["mae", "coverage"], dtype=float)
+        weights = self.weights[list(found.fits)].to_numpy()
+        blend = replace(choices.blend, weights=weights / weights.sum(axis=1, keepdims=True))
+        return found.scores(list(found.fits), blend, period)
+
+    def summary(self) -> Summary:
+        """Say what was found and how it did on held-out rows, and give each member as a call.
+
+        Returns
+        -------
+        Summary
+            Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        choices, scores = self._choices, self.scores
+        notes = [f"{topic}: {text}" for topic, text in choices.findings.items()]
+        notes += [wording.describe_widening(choices.blend), wording.describe_scores(scores)]
+        if doubtful := [name for name, member in self.members.items() if member.warnings]:
+            notes.append(f"Members with warnings of their own: {'; '.join(doubtful)}.")
+        notes += [f"Warning: {text}" for text in self.warnings]
+        title = f"AutoARTFIMA forecasts of {self._sample.response}, 1 to {self.horizon} steps ahead"
+        time = self._sample.time
+        return wording.summarise(title, notes, choices.members, self.weights, scores, time)
+
+    def save(self, fname: files.File) -> None:
+        """Write these results, with their data, to a path or binary file that `load` reads."""
+        files.save(self, fname)
+
+    @classmethod
+    def load(cls, fname: files.File) -> Any:
+        """Read saved results. The file is a pickle, so it must come from a trusted source."""
+        return files.load(fname)
+
+    def plot_forecast(
+        self, steps: Any, exog: Any = None, history: int | None = None, ax: Axes | None = None
+    ) -> Figure:
+        """Plot a fan of prediction intervals after the last observations.
+
+        Parameters
+        ----------
+        steps, exog
+            As for `get_forecast`.
+        history : int, optional
+            The number of observations to show.
+        ax : Axes, optional
+            Axes to draw in.
+        """
+        sample, prediction = self._sample, self.get_forecast(steps, exog)
+        mean, future = np.asarray(prediction.predicted_mean), prediction.row_labels
+        shown = max(4 * len(mean), 50) if history is None else whole_number(history, "history")
+        future = sample.timeline.future(len(mean)) if future is None else future
+        ends = {level: np.asarray(prediction.conf_int(1 - level / 100)) for level in fans.LEVELS}
+        observed, name = sample.y[max(len(sample.y) - shown, 0) :], str(sample.response)
+        index = sample.frame.index.append(future)
+        return fans.plot_forecast(index, observed, mean, ends, name, "Automatic forecast", ax)

@@ -1,0 +1,258 @@
+"""The forecaster's data: a response and its inputs, read from arrays or from a formula."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from sm_artfima._auto import repairs
+from sm_artfima._data import checks, convert, from_polars
+from sm_artfima._data.array_source import regressor_table, response_table, row_table
+from sm_artfima._data.formula.design import parse_formula
+from sm_artfima._data.formula.expression import names_used, parse
+from sm_artfima._data.formula.gather import gather
+from sm_artfima._data.formula.namespace import Namespace
+from sm_artfima._data.time import align, remarks, spacing
+from sm_artfima._data.time.columns import likely_times, times_of
+from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._support.notices import Notice
+from sm_artfima._support.typing import Array
+from sm_artfima._support.wording import listing
+
+
+def quoted(name: Hashable) -> str:
+    """Return a column's name as a formula writes it."""
+    is_plain = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+    return str(name) if is_plain and name not in ("C", "I", "Q") else f"Q({name!r})"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A frame with one row for each time, in order, and what its columns are for.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The raw columns. Absent rows have been inserted, and blanks are still blank.
+    response : label
+        The column to forecast.
+    inputs : list of str
+        The formula code of each input: a column's name, or an expression such as ``lag(x)``.
+    namespace : Namespace
+        The caller's variables and functions that those expressions use.
+    time : label or None
+        The column that the index came from, in which new rows have their times too.
+    is_pandas : bool
+        Whether forecasts are labelled.
+    notes : list of str
+        What was done to the rows.
+    """
+
+    frame: pd.DataFrame
+    response: Hashable
+    inputs: list[str]
+    namespace: Namespace
+    time: Hashable | None
+    is_pandas: bool
+    notes: list[str]
+
+    @classmethod
+    def from_arrays(cls, endog: Any, exog: Any) -> Sample:
+        """Read a response and any inputs, each column of which is one."""
+        response = response_table(endog)
+        others = None if exog is None else convert.as_table(exog, "exog")
+        index, is_labelled = convert.shared_index(response, others)
+        name = str(response.frame.columns[0]) if response.named else "y"
+        columns: dict[Hashable, pd.Series] = {name: response.frame.iloc[:, 0]}
+        for j, (label, column) in enumerate(others.frame.items() if others else ()):
+            label = str(label) if others and others.named else f"x{j + 1}"
+            if label in columns:
+                raise ValueError(f"More than one column is named {label!r}. Rename one.")
+            columns[label] = column
+        frame, inputs = convert.frame_of(columns, index), [quoted(each) for each in columns][1:]
+        return cls(frame, name, inputs, Namespace({}), None, is_labelled, []).on(frame)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, time: Hashable | None, eval_env: patsy.EvalEnvironment
+    ) -> Sample:
+        """Read the columns that a formula names. Each factor on its right side is an input."""
+        left, terms = parse_formula(formula)
+        whole, frame, namespace = gather(formula, None, data, eval_env, None, time)
+        named = names_used([left], list(frame.columns), {})[0]
+        if len(named) != 1 or not (left == named[0] or left.startswith("Q(")):
+            raise ValueError(
+                f"The left side of the formula must be one column, not {left}. The forecaster "
+                "chooses a transform, or takes one as in transform='log'."
+            )
+        inputs = list(dict.fromkeys(_without_coding(code) for term in terms for code in term))
+        if named[0] in names_used(inputs, list(frame.columns), {})[0]:
+            raise ValueError(
+                f"The response {named[0]!r} cannot be an input. Leave it off the right side: its "
+                "past enters through the model of the errors."
+            )
+        if time is not None:
+            frame.index = times_of(whole, time)
+        elif not spacing.is_timed(spacing.plain_index(frame.index)):
+            found = [each.times for each in likely_times(whole) if spacing.is_dated(each.times)]
+            if len(found) == 1 and _is_read_plainly(whole, found[0]):
+                time, frame.index = found[0].name, found[0]
+        return cls(frame, named[0], inputs, namespace, time, True, []).on(frame)
+
+    def on(self, frame: pd.DataFrame) -> Sample:
+        """Return the sample of other rows with the same columns, checked and put in order."""
+        if not len(frame):
+            raise ValueError("Too few rows: the data is empty. Check the filter that made it.")
+        frame = self._plain(frame).set_axis(spacing.plain_index(frame.index))
+        notes: list[str] = []
+        if self.time is not None or spacing.is_timed(frame.index):
+            frame, notes = repairs.regular(frame)
+        sample = replace(self, frame=frame, notes=notes)
+        notes += [notice.text for notice in remarks.on_index(sample.timeline)]
+        return sample
+
+    def _plain(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Copy the columns as floats or as text, and refuse what is neither."""
+        columns = {}
+        for name, column in frame.items():
+            column = convert.plain_column(column)
+            is_text = name != self.response and _is_category(column)
+            if name in self.frame and self.frame is not frame:
+                is_text = self.frame[name].dtype == object
+            if is_text:
+                words = [np.nan if pd.isna(each) else _as_word(each) for each in column]
+                columns[name] = np.array(words, dtype=object)
+            else:
+                columns[name] = convert.as_numbers(column, name)
+                checks.check_no_infinity(columns[name], str(name), frame.index)
+        return convert.frame_of(columns, frame.index)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The rows' labels, and the rule that continues them."""
+        return Timeline.read(self.frame.index, column=self.time)
+
+    @property
+    def y(self) -> Array:
+        """The response, with NaN where it is missing."""
+        return self.frame[self.response].to_numpy()
+
+    @property
+    def input_columns(self) -> list[Hashable]:
+        """The raw columns other than the response."""
+        return [name for name in self.frame.columns if name != self.response]
+
+    def with_rows(self, rows: pd.DataFrame) -> Sample:
+        """Return the sample with the rows of `observations` added."""
+        return replace(self, frame=pd.concat([self.frame, rows]))
+
+    def future(self, exog: Any, steps: int, needed: list[Hashable]) -> Any:
+        """Return the ``needed`` inputs of the next rows, with their blanks filled."""
+        if exog is None or not needed:
+            return exog
+        exog = from_polars.collected(exog)
+        table = regressor_table(exog, self.input_columns, steps)
+        frame = self._named(table, self.input_columns, "exog")
+        frame = self._plain(_selected(frame, needed, "exog"))
+        rows = self._next(align.timed(self.timeline, table._replace(frame=frame), exog), steps)
+        return self.filled(rows)
+
+    def observations(self, endog: Any, exog: Any) -> pd.DataFrame:
+        """Return new observations as rows like those of ``frame``, for the times that come next."""
+        endog, exog = from_polars.collected(endog), from_polars.collected(exog)
+        is_row = isinstance(endog, pd.Series) and endog.index.dtype.kind in "OU"
+        if is_row and self.response in endog.index:
+            table = row_table(endog)
+        else:
+            table = convert.as_table(endog, "endog")
+        frame = table.frame
+        if frame.shape[1] == 1 and self.response not in frame:
+            frame = frame.set_axis([self.response], axis=1)
+        index, is_labelled = frame.index, table.labelled
+        columns = dict(frame.items())
+        if exog is not None and self.input_columns:
+            others = regressor_table(exog, self.input_columns, len(frame))
+            index, is_labelled = convert.shared_index(table, others)
+            columns = dict(self._named(others, self.input_columns, "exog").items()) | columns
+        frame = _selected(convert.frame_of(columns, index), list(self.frame), "The new data")
+        table = convert.InputTable(self._plain(frame), True, is_labelled and self.is_pandas)
+        return self._next(align.timed(self.timeline, table, endog, exog), None)
+
+    def _named(self, table: convert.InputTable, names: list[Hashable], what: str) -> pd.DataFrame:
+        """Return a table's frame, with these names if it has none of its own."""
+        if table.named:
+            return table.frame
+        if table.frame.shape[1] != len(names):
+            raise ValueError(
+                f"{what} must have a column for each of {listing(names)}, and has "
+                f"{table.frame.shape[1]}."
+            )
+        return table.frame.set_axis(names, axis=1)
+
+    def _next(self, table: convert.InputTable, steps: int | None) -> pd.DataFrame:
+        """Label a table's rows with the times that follow the sample, inserting any absent ones.
+
+        With ``steps``, return that many rows, and ignore the table's others.
+        """
+        line, labels = self.timeline, spacing.plain_index(table.frame.index)
+        if table.labelled and spacing.is_dated(labels) and spacing.is_dated(line.index):
+            frame = table.frame.set_axis(line.comparable(labels))
+            table = table._replace(frame=repairs.continuing(frame, line, steps))
+        if steps is not None:
+            return align.future_rows(line, None, table, steps)
+        if not len(table.frame):
+            raise ValueError("There are no new rows to append.")
+        return table.frame.set_axis(align.continued(line, table).index[len(line.index) :])
+
+    def filled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return rows that follow the sample with the blanks in their inputs filled, and warn."""
+        rows, notes = repairs.with_inputs_filled(rows, self.response, self.frame)
+        for note in notes:
+            Notice("new-inputs-repaired", f"In the new rows: {note}").warn()
+        return rows
+
+
+def _selected(frame: pd.DataFrame, names: list[Hashable], what: str) -> pd.DataFrame:
+    """Return the named columns, or say which is absent."""
+    columns = dict(zip(names, convert.select(frame, names, what), strict=True))
+    return convert.frame_of(columns, frame.index)
+
+
+def _without_coding(code: str) -> str:
+    """Return an input's code, with ``C(x, ...)`` reduced to ``C(x)``."""
+    node = parse(code)
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "C" and node.args:
+        return f"C({ast.unparse(node.args[0])})"
+    return code
+
+
+def _is_read_plainly(frame: pd.DataFrame, times: pd.Index) -> bool:
+    """Tell whether ``time=`` would read a column as these times, one for nearly every row."""
+    try:
+        return times_of(frame, times.name).equals(times) and times.nunique() > 0.9 * len(frame)
+    except ValueError:
+        return False
+
+
+def _is_category(column: pd.Series) -> bool:
+    """Tell whether a plain column holds categories, rather than numbers or dates written out."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype != object or convert.is_boolean(column):
+        return False
+    return convert.text_kind(column.dropna().unique()) is None
+
+
+def _as_word(value: object) -> str:
+    """Write a category as text, so that 1 and 1.0 agree and stray spaces do not count."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return str(value).strip()

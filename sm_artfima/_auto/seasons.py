@@ -1,0 +1,210 @@
+"""Find a series' seasons: from the spacing of its dates, or else from its periodogram."""
+
+import contextlib
+import math
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import fft, ndimage, signal
+
+from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._support.typing import Array
+
+_DAY = pd.Timedelta(days=1)
+_YEAR = 365.25  # days
+_ROWS_A_DAY = (24, 48, 96, 144, 288)  # periods that suggest a day, and so a week of seven
+_USUAL = (*map(float, _ROWS_A_DAY), 12.0, 52.0, 52.18, 168.0, 365.0, _YEAR)  # taken when near
+_TAPER = ("tukey", 0.2)
+_LONGEST = 2000  # the longest period that is sought in the data
+_HARMONICS = 12  # that count towards a period's score
+_PRICE = 2.0  # what each of them must earn, where white noise earns 0.85 on average
+
+
+class Season(NamedTuple):
+    """A cycle of ``period`` rows.
+
+    ``name`` is "day", "week" or "year" if the dates say so. ``by_clock`` says whether its shape
+    should follow the dates rather than count the rows.
+    """
+
+    period: float
+    name: str | None = None
+    by_clock: bool = False
+
+    @property
+    def lag(self) -> int:
+        """The nearest whole number of rows."""
+        return round(self.period)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the period is a whole number of rows."""
+        return self.lag == self.period
+
+    def fourier(self, order: int) -> str:
+        """Return the formula term of the first ``order`` harmonics."""
+        period = f'"{self.name}"' if self.by_clock else f"{self.period:.10g}"
+        return f"fourier({period}, {order})"
+
+    def __str__(self) -> str:
+        rows = f"{round(self.period, 2):g} rows"
+        return f"a {self.name} of {rows}" if self.name else rows
+
+
+def checked_periods(seasons: Any) -> list[float] | None:
+    """Return the argument ``seasons`` as increasing periods, without those of one row."""
+    if seasons is None:
+        return None
+    periods = list(seasons) if np.ndim(seasons) == 1 else [seasons]
+    for period in periods:
+        is_number = isinstance(period, numbers.Real) and not isinstance(period, bool)
+        if not is_number or not (period == 1 or 2 <= period < np.inf):
+            raise ValueError(
+                "seasons must be a period of at least 2 rows, such as 12 or 52.18, a list of them, "
+                f"or [] for none; not {seasons!r}."
+            )
+    return sorted({float(period) for period in periods if period != 1})
+
+
+def find_seasons(
+    y: Array, timeline: Timeline, periods: list[float] | None
+) -> tuple[list[Season], str]:
+    """Return the seasons that the sample is long enough to show, and a sentence about them."""
+    dated = calendar_seasons(timeline)
+    if periods is not None:
+        wanted, source = [_named_like(period, dated) for period in periods], "as given"
+    else:
+        wanted, source = dated, "from the dates"
+    seasons = [each for each in wanted if _is_shown(each, len(y))]
+    if periods is None and not seasons and _may_hide_seasons(timeline, dated):
+        seasons, source = [Season(period) for period in periods_in(y)], "from the data"
+    text = f"{', '.join(map(str, seasons))} ({source})." if seasons else "none."
+    if too_long := [each for each in wanted if each not in seasons]:
+        text += f" The sample is too short for {' or '.join(map(str, too_long))}."
+    return seasons, text
+
+
+def _is_shown(season: Season, rows: int) -> bool:
+    """Tell whether enough of a season's cycle comes twice for it to be told from a trend."""
+    return rows >= max(1.4 * season.period, season.period + 4)
+
+
+def _may_hide_seasons(timeline: Timeline, dated: list[Season]) -> bool:
+    """Tell whether the rows have no dates, or dates too close together to say what repeats."""
+    if not isinstance(timeline.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    return bool(dated) and dated[0].period > max(_ROWS_A_DAY)
+
+
+def _named_like(period: float, dated: list[Season]) -> Season:
+    """Return the calendar's season that has this period, or else an unnamed one."""
+    return next((each for each in dated if abs(each.period - period) < 0.01), Season(period))
+
+
+def calendar_seasons(timeline: Timeline) -> list[Season]:
+    """Return those of the day, the week and the year that hold two or more rows."""
+    index = timeline.index
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 2:
+        return []
+    with contextlib.suppress(OverflowError, ValueError):  # Periods reach further than dates.
+        gaps = np.diff(timeline.local(index[-1000:])) / _DAY.to_timedelta64()
+        return [each for each in _cycles(timeline, gaps) if each.period >= 2]
+    return []
+
+
+def _cycles(timeline: Timeline, gaps: Array) -> list[Season]:
+    """Return the day, the week and the year of rows that are ``gaps`` days apart."""
+    gap = float(np.median(gaps))
+    if gap >= 13 and np.ptp(gaps) > 0.5:  # Months and their halves differ in length.
+        return [Season(float(round(_YEAR / gaps.mean())), "year", by_clock=gap > 25)]
+    if gap > 1 or gaps.max() < gap + 1.5 / 24:  # Evenly spaced, but for a change of the clocks.
+        gap = float(gaps.mean()) if gap > 1 else gap
+        lengths = {"day": 1, "week": 7, "year": _YEAR}
+        return [Season(round(days / gap, 6), name, True) for name, days in lengths.items()]
+    # Opening hours or working days: count the rows of the coming week.
+    ahead = timeline.local(timeline.future(math.ceil(14 / gap)))
+    days = ahead.normalize()
+    counts = days[(days > days[0]) & (days <= days[0] + 7 * _DAY)].value_counts()
+    week = float(counts.sum())
+    day = [Season(float(counts.iloc[0]), "day")] if counts.nunique() == 1 else []
+    return [*day, Season(week, "week"), Season(week * _YEAR / 7, "year", True)]
+
+
+def periods_in(y: Array) -> list[float]:
+    """Return the periods whose harmonics stand out in the periodogram, shortest first."""
+    ratios = _periodogram_ratios(y)
+    if ratios is None:
+        return []
+    longest, least = min(len(y) / 2.5, _LONGEST), math.log(len(y)) + 2
+    fractional = 1 / np.linspace(1 / longest, 0.5, len(ratios))
+    candidates = np.r_[np.arange(2.0, longest), fractional]
+    scores = _scores(ratios, candidates)
+    best, score = candidates[scores.argmax()], scores.max()
+    if score < least:
+        return []
+    # A multiple of the period has all its harmonics, and by chance may score a little more.
+    parts = (best / np.arange(1, 8)).clip(2)
+    period = _rounded(ratios, parts[_scores(ratios, parts) >= 0.8 * score].min())
+    for days in (7, 5):  # What was found may be a week, with a day inside it.
+        day = round(period / days)
+        is_multiple = day >= 4 and abs(period - days * day) <= 0.02 * period
+        if is_multiple and _scores(ratios, np.array([day]))[0] > least:
+            return [float(day), float(days * day)]
+    if period in _ROWS_A_DAY and len(y) >= 14 * period:
+        return [period, 7 * period]
+    return [period]
+
+
+def _rounded(ratios: Array, period: float) -> float:
+    """Return the best period near this one, preferring the calendar's and whole ones."""
+    near = (period * (1 + np.linspace(-4, 4, 81) / len(ratios) * period)).clip(2)
+    usual = [each for each in _USUAL if abs(each - period) < 0.025 * each]
+    harmonics = np.arange(1, 5)
+    harmonics = harmonics[harmonics <= max(period / 2, 1)]
+
+    def power(periods: Array) -> Array:
+        return _at(ratios, harmonics / periods[:, None]).sum(axis=1)
+
+    if usual:
+        return usual[power(np.array(usual)).argmax()]
+    if power(np.array([round(period)]))[0] >= 0.9 * power(near).max() - 4:
+        return float(round(period))
+    return round(float(near[power(near).argmax()]), 2)
+
+
+def _periodogram_ratios(y: Array) -> Array | None:
+    """Return the periodogram over its smooth background, on a fine grid from 0 to 1/2.
+
+    Without a season the ratios are about standard exponential. None if the series is too short,
+    or is a straight line.
+    """
+    filled = pd.Series(y[-20 * _LONGEST :]).interpolate(limit_direction="both").to_numpy()
+    changes = np.diff(filled)
+    if len(changes) < 11 or np.ptp(changes) <= 1e-9 * np.abs(filled).max():
+        return None
+    if (usual := np.quantile(np.abs(changes), 0.9)) > 0:  # A spike would drown every peak.
+        changes = changes.clip(-4 * usual, 4 * usual)
+    changes = (changes - changes.mean()) / changes.std() * signal.get_window(_TAPER, len(changes))
+    power = np.abs(fft.rfft(changes, 8 * len(changes))) ** 2
+    # Undo as much of the differencing as leaves the spectrum flat, so that its median is sound.
+    frequencies = np.linspace(0, 0.5, len(power)).clip(1 / len(changes))
+    shape = np.log(np.sin(np.pi * frequencies))
+    power = np.maximum(power, 1e-6 * power.max())
+    power /= np.exp(np.polyfit(shape, np.log(power), 1)[0].clip(0, 2) * shape)
+    medians = ndimage.median_filter(power[::3], size=81, mode="mirror")
+    return power / np.repeat(medians, 3)[: len(power)] * math.log(2)
+
+
+def _at(ratios: Array, frequencies: Array) -> Array:
+    """Return the ratios at these frequencies, in cycles a row."""
+    return np.interp(frequencies, np.linspace(0, 0.5, len(ratios)), ratios)
+
+
+def _scores(ratios: Array, periods: Array) -> Array:
+    """Return, for each period, the best total that its first few harmonics earn."""
+    frequencies = np.arange(1, _HARMONICS + 1) / periods[:, None]
+    # The logarithm keeps one huge peak from outvoting the others.
+    earned = 6 * np.log1p(_at(ratios, frequencies) / 6) - _PRICE
+    return np.where(frequencies <= 0.5, earned, 0).cumsum(axis=1).max(axis=1)

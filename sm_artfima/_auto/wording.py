@@ -1,0 +1,129 @@
+"""What the forecaster found, in words, and its summary."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sm_artfima._auto.combination import Blend
+from sm_artfima._auto.members import Member
+from sm_artfima._auto.regression import DAYS, HOLIDAYS, TREND, Regression
+from sm_artfima._auto.seasons import Season
+from sm_artfima._auto.terms import Term
+from sm_artfima._results.report.tables import Table, TextSafeSummary
+
+
+def describe_terms(
+    regression: Regression, inputs: Sequence[str], holidays: Any, seasons: Sequence[Season]
+) -> dict[str, str]:
+    """Return a sentence on the calendar, the holidays, each input and the variance."""
+    about: dict[str, list[Term]] = {}
+    for term in regression.terms:
+        about.setdefault(term.about, []).append(term)
+    findings = {}
+    if DAYS in about:
+        kinds = dict.fromkeys(each.manner[0] for each in about[DAYS])
+        findings["Kinds of day"] = f"{', '.join(kinds)}."
+    if holidays is not None:
+        findings["Holidays"] = _manner(about.get(HOLIDAYS, []), "a level of their own")
+    if TREND in about:
+        findings["Trend"] = _manner(about[TREND], "a straight line")
+    for code in inputs:
+        findings[f"Input {code}"] = _manner(about.get(code, []), "as it is")
+    if regression.variance:
+        causes = (_within(each) if each.season else "on days off" for each in regression.variance)
+        findings["Variance"] = f"changes {', '.join(dict.fromkeys(causes))}."
+    return findings
+
+
+def _within(term: Term) -> str:
+    """Say with which season a term's effect varies."""
+    assert term.season is not None
+    return f"by time of {term.season.name}" if term.season.name else "by season"
+
+
+def _manner(terms: Sequence[Term], plain: str) -> str:
+    """Say how something enters; ``plain`` describes a term with nothing done to it."""
+    if not terms:
+        return "left out, since it did not help to predict held-out rows."
+    words = [word for term in terms for word in term.manner or (plain,)]
+    words += [_within(term) for term in terms if term.season is not None]
+    return f"{', '.join(dict.fromkeys(words))}."
+
+
+def describe_widening(blend: Blend) -> str:
+    """Say how much wider the pool's intervals are than its members'."""
+    first, last = blend.widening[[0, -1], -1]
+    return f"Widening: 95% intervals by {first:.2f} at the first step, {last:.2f} at the last."
+
+
+def describe_scores(scores: pd.DataFrame) -> str:
+    """Compare the pool with the naive forecast, which is the table's last row."""
+    if scores.empty or not scores["mae"].iloc[-1] > 0:
+        return "Held out: no comparison with the naive forecast can be made on this series."
+    ratio = scores["mae"].iloc[0] / scores["mae"].iloc[-1]
+    verdict = f"{1 - ratio:.0%} less" if ratio <= 1 else f"{ratio - 1:.0%} MORE"
+    return (
+        f"Held out: the pool has {verdict} error than {scores.index[-1]} on the last rows. The "
+        "parameters were fitted without those rows, but the other choices were not."
+    )
+
+
+class _Summary(TextSafeSummary):
+    """A summary that ends with Python code, whose lines are never wrapped."""
+
+    def __init__(self, title: str, table: Table, notes: list[str], code: list[str]) -> None:
+        super().__init__(title, [table], [*notes, "", *code])
+        self._prose, self._code = TextSafeSummary(title, [table], notes), code
+
+    def as_text(self) -> str:
+        """Return the summary as text."""
+        return "\n".join([self._prose.as_text(), "", *self._code])
+
+
+def summarise(
+    title: str,
+    notes: list[str],
+    members: Mapping[str, Member],
+    weights: pd.DataFrame,
+    scores: pd.DataFrame,
+    time: Any,
+) -> TextSafeSummary:
+    """Return the table of weights and held-out scores, then the notes, then the members' calls."""
+    steps = sorted({1, len(weights)})
+    headers = [f"weight at {step}" for step in steps] + ["held-out MAE", "90% covers"]
+    rows = []
+    for name in ["pool", *members, *scores.index[-1:]]:
+        row = [f"{weights.at[step, name]:.2f}" if name in members else "" for step in steps]
+        mae, coverage = scores.reindex([name]).iloc[0]
+        row += [
+            "" if pd.isna(mae) else f"{mae:.5g}",
+            "" if pd.isna(coverage) else f"{coverage:.0%}",
+        ]
+        rows.append([name, *row])
+    return _Summary(title, Table(rows, headers), notes, _calls(members, time))
+
+
+def _calls(members: Mapping[str, Member], time: Any) -> list[str]:
+    """Return the lines of Python that fit each member. A long formula is written only once."""
+    lines = ["# The members. If any rows were repaired, take data from the attribute of that name."]
+    names: dict[str, str] = {}
+    for member in members.values():
+        if len(member.formula) > 60 and member.formula not in names:
+            names[member.formula] = name = f"formula{len(names) + 1 if names else ''}"
+            lines += [f"{name} = (", *(f"    {each!r}" for each in _pieces(member.formula)), ")"]
+    for name, member in members.items():
+        call = member.call(names.get(member.formula, repr(member.formula)), time)
+        lines.append("# None can be fitted." if member.is_exact else f"{call}  # {name}")
+    return lines
+
+
+def _pieces(formula: str, width: int = 110) -> list[str]:
+    """Cut a formula before some of its plus signs, into pieces that join up to give it."""
+    first, *rest = formula.split(" + ")
+    pieces = [first]
+    for part in rest:
+        if len(pieces[-1]) + len(part) > width:
+            pieces.append("")
+        pieces[-1] += f" + {part}"
+    return pieces
