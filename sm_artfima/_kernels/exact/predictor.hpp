@@ -54,7 +54,7 @@ class Predictor {
         if (!cov) return false;
         amplification = amplification_of(structure, theta, *terms, *cov, reach);
         if (!(amplification.start * EPSILON<Real> < CAREFUL)) return false;
-        filter.emplace(*cov, difference, Array<double>());
+        filter.emplace(*cov, difference, Array<double>(), 0.0);  // It opens no gaps of its own.
         return true;
     }
 
