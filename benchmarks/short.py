@@ -25,6 +25,13 @@ def nile_minima() -> np.ndarray:
     return 11.5 + ARTFIMAProcess(d=0.4, lam=0.008, sigma2=0.49).generate_sample(663, rng=0)
 
 
+def _posterior(y: np.ndarray, order: tuple[int, int], seed: int) -> tuple[float, float, float]:
+    """Return the seconds that a posterior takes, its least ESS and its greatest R-hat."""
+    runs: list = []
+    seconds = best_time(lambda: runs.append(ARTFIMA(y, order=order).fit_mcmc(rng=seed)), 2)
+    return seconds, np.fmin(runs[0].ess, runs[0].ess_tail).min(), runs[0].rhat.max()
+
+
 def short_series(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     """Time fits, posteriors and profile intervals on a few hundred rows."""
     y = nile_minima()
@@ -32,19 +39,11 @@ def short_series(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     yield cheaper("Nile minima, ARTFIMA(2,1), `fit()`", seconds, units.numpy(), 100)
 
     for order, limit in (((2, 1), 1200), ((0, 0), 120)):
-        runs: list = []
-        seconds = best_time(
-            lambda order=order, runs=runs: runs.append(ARTFIMA(y, order=order).fit_mcmc(rng=0)), 5
-        )
-        ess, rhat = np.fmin(runs[0].ess, runs[0].ess_tail).min(), runs[0].rhat.max()
-        measure = f"Nile minima, ARTFIMA({order[0]},{order[1]}), `fit_mcmc()`"
-        measure, result, target, met = cheaper(measure, seconds, units.numpy(), limit)
-        yield (
-            measure,
-            f"{result}; ESS {ess:,.0f}, R̂ {rhat:.3f}",
-            target,
-            met and ess > 1000 and rhat < 1.01,
-        )
+        times, sizes, rhats = np.transpose([_posterior(y, order, seed) for seed in range(9)])
+        measure = f"Nile minima, ARTFIMA({order[0]},{order[1]}), `fit_mcmc()`, median of 9 seeds"
+        measure, result, target, met = cheaper(measure, np.median(times), units.numpy(), limit)
+        result += f"; at worst {times.max():.2g} s, ESS {sizes.min():,.0f}, R̂ {rhats.max():.3f}"
+        yield measure, result, target, met and sizes.min() > 1000 and rhats.max() < 1.01
 
     fit = ARTFIMA(y, order=(2, 1)).fit()
     seconds = best_time(lambda: fit.conf_int(method="profile"), 1)

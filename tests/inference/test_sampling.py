@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, special, stats
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, ARTFIMAProcess, FitWarning, Priors
-from sm_artfima._estimation.bayes import routing
+from sm_artfima._estimation.bayes import routing, samplers
 from sm_artfima._kernels.exact.filter import ExactKernel
 from sm_artfima._likelihood import exact as exact_likelihood
 from sm_artfima._likelihood.spectral import edge
@@ -272,3 +272,13 @@ def test_an_ma_root_on_the_unit_circle_in_a_long_series():
     ]
     assert_allclose(*gaps, atol=0.15)
     assert fast.dic == pytest.approx(exact.dic, abs=0.3)
+
+
+def test_a_run_that_is_a_little_too_dependent_is_doubled_and_not_discarded(monkeypatch):
+    model = ARMA(ARTFIMAProcess([0.5]).generate_sample(200, rng=0), order=(1, 0))
+    short = model.fit_mcmc(300, rng=0)
+    monkeypatch.setattr(samplers, "ENOUGH", 1.1 * short.ess.min() / 1200)
+    doubled = model.fit_mcmc(300, rng=0)
+    assert doubled._sample.thin == 2 * short._sample.thin
+    first_half = doubled._sample.draws[:, :150]
+    assert_array_equal(first_half, short._sample.draws[:, 1::2])

@@ -13,6 +13,7 @@ from sm_artfima._support.typing import Array
 
 _MIN_DRAWS = 4
 _TAILS = (0.05, 0.95)
+_AT_ONCE = 20_000  # values, which stay in the processor's cache
 
 
 def convergence(draws: Array) -> tuple[Array, Array, Array]:
@@ -25,26 +26,35 @@ def convergence(draws: Array) -> tuple[Array, Array, Array]:
     if chains == 0 or length < _MIN_DRAWS:
         return bulk, tail, potential
 
+    is_finite = np.flatnonzero(np.isfinite(draws).all(axis=(0, 1)))
     scores = _normal_scores(2 * chains * (length // 2))
-    for j in range(k):
-        column = draws[:, :, j]
-        halves = np.concatenate([column[:, : length // 2], column[:, -(length // 2) :]])
-        order = np.argsort(halves, axis=None)
-        ordered = halves.ravel()[order]
-        if ordered[0] == ordered[-1] or not np.isfinite(column).all():
-            continue
-        normalised = _normalise(ordered, order, scores).reshape(halves.shape)
-        cuts = np.quantile(column if length % 2 else ordered, _TAILS)
-        bulk[j], *tails = _effective_sizes(np.array([normalised, *(halves <= cut for cut in cuts)]))
-        tail[j] = min(tails)
-
-        # Distances from the median fall and then rise, so a merge sort takes linear time.
-        middle = ordered.size // 2
-        distance = np.abs(ordered - (ordered[middle - 1] + ordered[middle]) / 2)
-        merge = np.argsort(distance, kind="stable")
-        folded = _normalise(distance[merge], order[merge], scores).reshape(halves.shape)
-        potential[j] = np.fmax(_scale_reduction(normalised), _scale_reduction(folded))
+    together = max(1, _AT_ONCE // (chains * length))
+    for first in range(0, len(is_finite), together):
+        some = is_finite[first : first + together]
+        bulk[some], tail[some], potential[some] = _diagnose(draws.transpose(2, 0, 1)[some], scores)
     return bulk, tail, potential
+
+
+def _diagnose(draws: Array, scores: Array) -> Array:
+    """Return the three diagnostics of finite draws whose shape is (parameters, chains, draws)."""
+    k, _, length = draws.shape
+    halves = np.concatenate([draws[..., : length // 2], draws[..., -(length // 2) :]], axis=1)
+    normalised, folded = np.empty((2, k, halves[0].size))
+    orders = np.argsort(halves.reshape(k, -1))
+    ordered = np.take_along_axis(halves.reshape(k, -1), orders, axis=1)
+    middle = ordered.shape[1] // 2
+    for j, (values, order) in enumerate(zip(ordered, orders, strict=True)):
+        normalised[j, order] = _scores_of(values, scores)
+        # Distances from the median fall and then rise, so a merge sort takes linear time.
+        distance = np.abs(values - (values[middle - 1] + values[middle]) / 2)
+        merge = np.argsort(distance, kind="stable")
+        folded[j, order[merge]] = _scores_of(distance[merge], scores)
+    normalised, folded = normalised.reshape(halves.shape), folded.reshape(halves.shape)
+
+    cuts = np.quantile(draws.reshape(k, -1) if length % 2 else ordered, _TAILS, axis=1)
+    bulk, *tails = _effective_sizes(np.concatenate([[normalised], halves <= cuts[..., None, None]]))
+    potential = np.fmax(_scale_reduction(normalised), _scale_reduction(folded))
+    return np.where(ordered[:, 0] < ordered[:, -1], [bulk, np.minimum(*tails), potential], np.nan)
 
 
 def _normal_scores(size: int) -> Array:
@@ -53,46 +63,48 @@ def _normal_scores(size: int) -> Array:
     return np.concatenate([lower, -lower[-2::-1]])
 
 
-def _normalise(ordered: Array, order: np.ndarray, scores: Array) -> Array:
-    """Replace sorted values by the scores of their average ranks, put back at ``order``."""
+def _scores_of(ordered: Array, scores: Array) -> Array:
+    """Return the score of each sorted value's rank, or of the average rank of its ties."""
     edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-    out = np.empty(ordered.size)
-    out[order] = np.repeat(scores[edges[:-1] + edges[1:] - 1], np.diff(edges))
-    return out
+    return np.repeat(scores[edges[:-1] + edges[1:] - 1], edges[1:] - edges[:-1])
 
 
-def _scale_reduction(chains: Array) -> float:
-    """Return Gelman and Rubin's factor: infinite if each chain is stuck at its own value."""
-    length = chains.shape[1]
-    if (chains == chains[:, :1]).all():
-        return np.nan if (chains == chains[0, 0]).all() else np.inf
-    within = chains.var(axis=1, ddof=1).mean()
-    return float(np.sqrt(chains.mean(axis=1).var(ddof=1) / within + (length - 1) / length))
+def _scale_reduction(chains: Array) -> Array:
+    """Return Gelman and Rubin's factor for each set of chains, whose draws are on the last axis.
+
+    It is infinite if each chain is stuck at its own value, and NaN if all are stuck at the same.
+    """
+    length = chains.shape[-1]
+    is_stuck = (chains == chains[..., :1]).all(axis=(-2, -1))
+    within = np.where(is_stuck, 0.0, chains.var(axis=-1, ddof=1).mean(axis=-1))
+    means = chains.mean(axis=-1)
+    between = (means - means[..., :1]).var(axis=-1, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.sqrt(between / within + (length - 1) / length)
 
 
-def _effective_sizes(sets: Array) -> list[float]:
-    """Return the effective size of each of several sets of chains."""
-    length, means = sets.shape[2], sets.mean(axis=2)
+def _effective_sizes(chains: Array) -> Array:
+    """Return the effective size of each set of chains, by Geyer's initial monotone sequence.
+
+    The last two axes are the chains and their draws.
+    """
+    length, size, means = chains.shape[-1], chains[0, 0].size, chains.mean(axis=-1)
     padded = fft.next_fast_len(2 * length, real=True)
-    transform = fft.rfft(sets - means[..., None], padded)
-    power = (transform.real**2 + transform.imag**2).mean(axis=1)
-    return list(map(_effective_size, fft.irfft(power, padded)[:, :length] / length, means))
-
-
-def _effective_size(acov: Array, means: Array) -> float:
-    """Return the size over the inefficiency factor, by Geyer's initial monotone sequence."""
-    length, size = len(acov), len(acov) * len(means)
-    pooled = acov[0] + means.var(ddof=1)
-    if pooled == 0:
-        return float(size)
-    rho = 1 - (acov[0] * length / (length - 1) - acov) / pooled
-    rho[0] = 1
+    transform = fft.rfft(chains - means[..., None], padded)
+    power = (transform.real**2 + transform.imag**2).mean(axis=-2)
+    acov = fft.irfft(power, padded)[..., :length] / length
+    pooled = acov[..., :1] + means.var(axis=-1, ddof=1, keepdims=True)
+    rho = 1 - (acov[..., :1] * length / (length - 1) - acov) / np.where(pooled > 0, pooled, 1)
+    rho[..., 0] = 1
 
     n_pairs = max((length - 1) // 2, 1)
-    pairs = rho[: 2 * n_pairs].reshape(n_pairs, 2).sum(axis=1)
+    pairs = rho[..., : 2 * n_pairs : 2] + rho[..., 1 : 2 * n_pairs : 2]
     ended = pairs <= 0
-    last = int(ended.argmax()) if ended.any() else n_pairs - 1
+    ended[..., -1] = True
+    last = ended.argmax(axis=-1)[..., None]
+    summed = np.minimum.accumulate(pairs, axis=-1).sum(axis=-1, where=np.arange(n_pairs) < last)
     # Half of the first pair left out steadies the estimate for antithetic chains.
-    remainder = rho[2 * last] if pairs[last] >= 0 else max(rho[2 * last], 0)
-    inefficiency = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + remainder
-    return float(size / max(inefficiency, 1 / np.log10(size)))
+    half = np.take_along_axis(rho, 2 * last, -1)
+    half = np.where(np.take_along_axis(pairs, last, -1) >= 0, half, np.maximum(half, 0))
+    inefficiency = np.maximum(2 * summed - 1 + half[..., 0], 1 / np.log10(size))
+    return np.where(pooled[..., 0] > 0, size / inefficiency, size)

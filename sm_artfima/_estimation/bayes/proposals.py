@@ -16,7 +16,7 @@ from sm_artfima._support.typing import Array
 # likelihood is flat and has no peak for a search to find.
 SLICES = np.array([-19.0, -13, -9.5, -7.5, -6, -4.5, -3, -1.8, -0.8, 0.1, 1, 2.5, 6, 13])
 NEGLIGIBLE = 14.0  # in log mass
-SETTLED = 2e-3  # the gain in mean log density at which EM stops
+SETTLED = 4e-3  # the gain in mean log density at which EM stops
 UNCOVERED = 1.5  # in log density, above the median ratio of posterior to proposal
 
 
@@ -159,44 +159,57 @@ def from_draws(
     centre = draws.mean(axis=0)
     spread = np.atleast_2d(np.cov(draws.T))
     root = np.linalg.cholesky(spread + 1e-9 * np.diag(np.diag(spread)) + 1e-18 * np.eye(dim))
-    z = np.linalg.solve(root, (draws - centre).T).T
-
-    # k-means++ seeds
-    distances = ((z - z[rng.integers(n)]) ** 2).sum(axis=1)[:, None]
-    while distances.shape[1] < n_components and distances.min(axis=1).any():
-        nearest = np.sqrt(distances.min(axis=1))
-        seed = z[rng.choice(n, p=nearest / nearest.sum())]
-        distances = np.c_[distances, ((z - seed) ** 2).sum(axis=1)]
-    shares = (distances == distances.min(axis=1, keepdims=True)).astype(float)
+    z = np.linalg.inv(root) @ (draws - centre).T
+    shares = _first_clusters(z, n_components, rng)  # a row for each component
 
     # Each step is two matrix products with the draws' monomials of degree up to two.
     rows, columns = np.tril_indices(dim + 1)
-    extended = np.c_[z, np.ones(n)]
-    monomials = extended[:, rows] * extended[:, columns]
+    extended = np.vstack([z, np.ones(n)])
+    monomials = extended[rows] * extended[columns]
+    halves, identity = np.where(rows == columns, -0.5, -1), np.eye(dim)
     fit = -np.inf
-    for _ in range(30 if n_components > 1 else 1):
-        shares = shares[:, shares.sum(axis=0) > 2]
-        sums = np.empty((shares.shape[1], dim + 1, dim + 1))
-        sums[:, rows, columns] = sums[:, columns, rows] = shares.T @ monomials
-        counts = sums[:, -1, -1]
+    for _ in range(30):
+        totals = shares @ monomials.T
+        totals = totals[totals[:, -1] > 2]
+        sums = np.empty((len(totals), dim + 1, dim + 1))
+        sums[:, rows, columns] = sums[:, columns, rows] = totals
+        counts = totals[:, -1]
         means = sums[:, -1, :-1] / counts[:, None]
         scatter = sums[:, :-1, :-1] - counts[:, None, None] * means[:, :, None] * means[:, None]
         # A component seen in few independent draws is drawn towards the typical one.
-        prior = 0.1 * repeats * np.diag(np.diag(scatter.sum(axis=0)) / n + 1e-9)
+        prior = 0.1 * repeats * identity * (scatter.sum(axis=0) / n + 1e-9)
         covariances = (scatter + prior) / counts[:, None, None]
         covariances *= (1 + dim * repeats / (counts + dim * repeats))[:, None, None]
+        if len(counts) == 1:
+            break
 
-        shift = np.concatenate(
-            [np.tile(np.eye(dim), (len(means), 1, 1)), -means[..., None]], axis=2
-        )
-        forms = shift.transpose(0, 2, 1) @ np.linalg.solve(covariances, shift)
-        log_density = monomials @ (forms[:, rows, columns] * np.where(rows == columns, -0.5, -1)).T
-        log_density += np.log(counts) - np.linalg.slogdet(covariances)[1] / 2
-        top = log_density.max(axis=1, keepdims=True)
-        shares = np.exp(log_density - top)
-        totals = shares.sum(axis=1, keepdims=True)
-        shares /= totals
-        before, fit = fit, np.mean(top + np.log(totals))
+        shift = np.empty((len(counts), dim, dim + 1))
+        shift[..., :-1], shift[..., -1] = identity, -means
+        forms = (shift.transpose(0, 2, 1) @ np.linalg.solve(covariances, shift))[:, rows, columns]
+        forms *= halves
+        forms[:, -1] += np.log(counts) - np.linalg.slogdet(covariances)[1] / 2
+        log_density = forms @ monomials
+        top = log_density.max(axis=0)
+        log_density -= top
+        # Single precision is ample for a share, and its exponential is several times faster.
+        densities = np.exp(np.maximum(log_density.astype(np.float32), -60))
+        total = densities.sum(axis=0)
+        shares = (densities / total).astype(float)
+        before, fit = fit, np.mean(top + np.log(total))
         if abs(fit - before) < SETTLED:
             break
     return Mixture(np.log(counts), centre + means @ root.T, root @ covariances @ root.T)
+
+
+def _first_clusters(z: Array, n_clusters: int, rng: np.random.Generator) -> Array:
+    """Return a row of indicators for each cluster of the columns of z, seeded as in k-means++."""
+    n = z.shape[1]
+    nearest, labels, weights = np.full(n, np.inf), np.zeros(n, dtype=int), np.ones(n)
+    for label in range(n_clusters):
+        cumulative = weights.cumsum()
+        seed = z[:, np.searchsorted(cumulative, rng.random() * cumulative[-1]), None]
+        distances = np.square(z - seed).sum(axis=0)
+        labels[distances < nearest] = label
+        nearest = np.minimum(nearest, distances)
+        weights = np.sqrt(nearest)
+    return (labels == np.arange(n_clusters)[:, None]).astype(float)

@@ -13,13 +13,13 @@ from sm_artfima._kernels.inference.surface import LogPosterior
 from sm_artfima._likelihood.derivatives import covariance_guess
 from sm_artfima._support.typing import Array
 
-MAX_OWN_THIN = 100
+MAX_OWN_THIN, MAX_WARM_THIN = 100, 3
 MAX_ROUNDS, MAX_ATTEMPTS = 6, 6
 ROUND_DRAWS = 500  # kept from each warming chain in a round
 MAX_PATCHES, ROUND_PATCHES = 400, 60
 
 # Of the kept draws, the effective share to aim for and the least to accept.
-AIM, ENOUGH = 0.5, 0.3
+AIM, ENOUGH = 0.42, 0.3
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,10 @@ def adaptive(surface: LogPosterior, start: Array, request: Request, runner: Runn
 class MixtureSampler:
     """Metropolis-Hastings with proposals from a mixture that is refitted during the warm-up.
 
-    The proposals are fixed while the kept draws are made. If those then prove too dependent, they
-    become warm-up and the run is repeated with more thinning. With a ``guide``, the chains move on
-    that, and evaluate the costly ``surface`` only to confirm each stretch of the kept run.
+    The proposals are fixed while the kept draws are made. If those then prove a little too
+    dependent, the run is doubled and thinned. If they are far too dependent, they become warm-up
+    and the run is repeated. With a ``guide``, the chains move on that, and evaluate the costly
+    ``surface`` only to confirm each stretch of the kept run.
     """
 
     def __init__(
@@ -102,8 +103,9 @@ class MixtureSampler:
             chain.correct_every(thin)
         enough = min(ENOUGH * total, max(1200, total / 10))
         mixed, diagnostics = True, None
+        planned = thin
+        points, records = self.runner.run(chains, request.draws, thin, "Sampling")
         for attempt in range(1, MAX_ATTEMPTS + 1):
-            points, records = self.runner.run(chains, request.draws, thin, "Sampling")
             if request.thin or request.draws < 100:
                 break
             diagnostics = convergence(reported(records))
@@ -112,10 +114,17 @@ class MixtureSampler:
             misguided = guided and (attempt == 2 or effective < enough / 4)
             if mixed or misguided or attempt == MAX_ATTEMPTS or not sound(records):
                 break
+            if not guided and effective > enough / 2 and 2 * thin <= MAX_OWN_THIN:
+                more = self.runner.run(chains, request.draws, thin, "Sampling")
+                points, records = _every_other(points, more[0]), _every_other(records, more[1])
+                thin *= 2
+                continue
             self.burn += request.draws * thin
             self._learn(points, effective)
-            needed = int(np.clip(_thinning(thin * total / effective), thin + 1, 2 * thin))
-            thin = 2 * thin if guided else min(needed, MAX_OWN_THIN)  # whole stretches only
+            # A chain that stuck will not stick there again, so the first repeat is little longer.
+            planned = int(np.ceil(planned * (1.25 if attempt < 3 else 2)))
+            thin = 2 * thin if guided else min(planned, MAX_OWN_THIN)  # whole stretches only
+            points, records = self.runner.run(chains, request.draws, thin, "Sampling")
         return Run(records, _acceptance(chains), thin, self.burn, mixed, diagnostics)
 
     def _warm_up(self) -> float:
@@ -129,13 +138,17 @@ class MixtureSampler:
             self.burn += draws * thin
             effective = _mixing(*convergence(points[..., :-1]))[0]
             cost = thin * draws * len(self.chains) / effective
-            if burn is None and done > 1 and cost < 1 + 0.8 * done and self._landing_rate() > 0.6:
+            landing = self._landing_rate()
+            if burn is None and done > 1 and cost < 1 + 0.8 * done and landing > 0.6:
                 break
             self._learn(points, effective)
             if burn is None:
-                if done > 2 and cost < 2 * done:
+                if done == 1 and landing > 0.7 and cost < 12:
+                    # The first mixture fitted well. The next, with more jumps, will do better.
+                    return min(cost / 2, 2.5)
+                if done > 2 and cost < 2.5 * done:
                     break
-                thin = int(np.clip(cost / 3, 1, min(2 * thin, 8)))
+                thin = int(np.clip(cost / 3, 1, min(2 * thin, MAX_WARM_THIN)))
         return cost
 
     def _learn(self, points: Array, effective: float) -> None:
@@ -146,13 +159,12 @@ class MixtureSampler:
         self.effective = self.effective * (len(self.history) > 1) / 2 + effective
         recent = np.concatenate(self.history)
         draws, dim = recent[:, :-1], flat.shape[1] - 1
-        wanted = 2 if landing > 0.7 else 6 if landing > 0.55 else 24
+        wanted = 6 if landing > 0.55 else 24
         size = int(np.clip(self.effective / (3 * dim + 6), 1, wanted))
         fitted = from_draws(draws, size, max(1.0, len(draws) / self.effective), self.runner.rng)
         # The first mixture stays as a safeguard for regions that the chains have not yet seen.
-        mixture = fitted.flattened(0.9).join(
-            self.first.flattened(0.35), 0.06 if landing > 0.55 else 0.15
-        )
+        safeguard = 0.06 if landing > 0.55 else 0.1
+        mixture = fitted.flattened(0.9).join(self.first.flattened(0.35), safeguard)
         for patch in self.patches:
             mixture = mixture.join(patch)
         room = min(ROUND_PATCHES, MAX_PATCHES - len(self.patches))
@@ -170,6 +182,11 @@ class MixtureSampler:
         factors = mixture.roots(0.9)
         for chain in self.chains:
             chain.use(mixture.weights, mixture.means, factors, jump_share)
+
+
+def _every_other(first: Array, second: Array) -> Array:
+    """Join two runs of the same chains, and keep every second draw."""
+    return np.ascontiguousarray(np.concatenate([first, second], axis=1)[:, 1::2])
 
 
 def _thinning(cost: float) -> int:
