@@ -37,6 +37,17 @@ def require(good: pd.Series, text: pd.Series, complaint: str) -> None:
         raise Unreadable(f"line {line}: the {text.name} {text[line][:60]!r} {complaint}")
 
 
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number, with either decimal mark."""
+    return any(pattern.fullmatch(cell.lower().replace("−", "-")) for pattern in NUMBERS.values())
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell is a date, with or without a time, in any order of day and month."""
+    stamp = STAMP.fullmatch(cell)
+    return stamp is not None and any(_day(stamp[1], order) for order in ORDERS)
+
+
 def numbers(text: pd.DataFrame, decimal: str | None, delimiter: str) -> pd.DataFrame:
     """Read every column with the one decimal mark that suits them all."""
     marks = [decimal] if decimal else list(NUMBERS)
@@ -107,11 +118,18 @@ def times(text: pd.Series, order: str | None) -> pd.Series:
 
 @cache
 def _day(text: str, order: str) -> datetime.date | None:
-    """Read a date. ``order`` decides only what the date itself leaves open."""
+    """Read a date, or the first day of a month or a quarter.
+
+    ``order`` decides only what the date itself leaves open.
+    """
     if re.fullmatch(r"\d{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    elif re.fullmatch(r"\d{4}-\d\d", text):
-        text += "-01"
+    elif found := re.fullmatch(r"(\d{4})[-/ M](\d\d?|[A-Za-z]{3,})", text):
+        text = f"{found[1]}-{found[2]}-01"
+    elif found := re.fullmatch(r"(\d\d?|[A-Za-z]{3,})[-/ ](\d{4})", text):
+        text = f"{found[2]}-{found[1]}-01"
+    elif found := re.fullmatch(r"(?=.*(\d{4}))(?=.*[qQ]([1-4]))(\d{4}[- ]?..|..[- ]\d{4})", text):
+        text = f"{found[1]}-{3 * int(found[2]) - 2}-01"
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b", "", text.lower())
     parts = re.split(r"[\s,./-]+", text.strip(" ,."))
     if len(parts) != 3:

@@ -94,7 +94,7 @@ def read(
     """
     needed = [*columns, hours] if hours else list(columns)
     try:
-        delimiter, header, rows = _find_header(_decode(path.read_bytes()), needed)
+        delimiter, header, rows = _find_header(decode(path.read_bytes()), needed)
         text = _table(header, rows, [*needed, *optional])
         times = cells.times(text.pop("time"), dates)
         data = cells.numbers(text, decimal, delimiter)
@@ -115,7 +115,8 @@ def read(
     return data.set_axis(pd.DatetimeIndex(times, name="time")).sort_index()
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
+    """Return a file's text, in whichever encoding it was saved."""
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise Unreadable("it is a workbook or an archive, not text. Save or unpack it as CSV")
     encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), None)
@@ -131,7 +132,7 @@ def _decode(content: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a\0")
 
 
-def _rows(text: str, delimiter: str) -> Rows:
+def rows_of(text: str, delimiter: str) -> Rows:
     """Yield the line number and the cells of each row that is neither blank nor a comment."""
     lines = io.StringIO(text, newline=None)
     table, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
@@ -145,7 +146,7 @@ def _rows(text: str, delimiter: str) -> Rows:
         raise Unreadable(f"line {line} is not CSV ({error}). Look for an unclosed quote") from None
 
 
-def _name(heading: str) -> str:
+def plain_name(heading: str) -> str:
     """Return a heading in lower case with underscores, without any unit in brackets."""
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"\(.*\)|\[.*\]", "", heading).lower()))
 
@@ -154,9 +155,9 @@ def _find_header(text: str, needed: Sequence[str]) -> tuple[str, list[str], Rows
     """Return the delimiter, the first row that has every name needed, and the rows below it."""
     nearest: tuple[list[str], int, list[str]] | None = None
     for delimiter in DELIMITERS:
-        rows = _rows(text, delimiter)
+        rows = rows_of(text, delimiter)
         for _, (line, row) in zip(range(HEADER_WITHIN), rows, strict=False):
-            names = set(map(_name, row))
+            names = set(map(plain_name, row))
             absent = [] if names.intersection(TIME_NAMES) else ["time"]
             absent += [name for name in needed if name not in names]
             if not absent:
@@ -174,16 +175,25 @@ def _find_header(text: str, needed: Sequence[str]) -> tuple[str, list[str], Rows
 
 def _table(header: list[str], rows: Rows, wanted: Sequence[str]) -> pd.DataFrame:
     """Return the text of ``time`` and of the wanted columns, indexed by line number."""
-    names = list(map(_name, header))
-    width = max(i for i, heading in enumerate(header) if heading) + 1
+    names = list(map(plain_name, header))
     time = [next(name for name in TIME_NAMES if name in names)]
     kept = [name for name in dict.fromkeys([*time, "date", *wanted]) if name in names]
     for name in kept:
         if names.count(name) > 1:
-            alike = [heading for heading in header if _name(heading) == name]
+            alike = [heading for heading in header if plain_name(heading) == name]
             raise Unreadable(f"the columns {alike} could each be {name}. Rename all but one")
     places = [names.index(name) for name in kept]
+    table = columns_of(header, rows, places).set_axis(kept, axis=1)
+    times = table[time[0]]
+    if time != ["date"] and "date" in kept and cells.CLOCK.fullmatch(times.iloc[0]):
+        cells.require(times != "", times, "is missing. Fill it in")
+        times = table["date"] + " " + times
+    return table[[name for name in wanted if name in kept]].assign(time=times)
 
+
+def columns_of(header: list[str], rows: Rows, places: Sequence[int]) -> pd.DataFrame:
+    """Return the text of the columns at ``places``, indexed by line number."""
+    width = max(*places, *(i for i, heading in enumerate(header) if heading)) + 1
     body = {}
     for line, row in rows:
         if len(row) <= max(places) or any(row[width:]):
@@ -196,12 +206,7 @@ def _table(header: list[str], rows: Rows, wanted: Sequence[str]) -> pd.DataFrame
             body[line] = [row[place] for place in places]
     if not body:
         raise Unreadable("it has no rows below its header")
-    table = pd.DataFrame(list(body.values()), list(body), kept, dtype=object)
-    times = table[time[0]]
-    if time != ["date"] and "date" in kept and cells.CLOCK.fullmatch(times.iloc[0]):
-        cells.require(times != "", times, "is missing. Fill it in")
-        times = table["date"] + " " + times
-    return table[[name for name in wanted if name in kept]].assign(time=times)
+    return pd.DataFrame(list(body.values()), list(body), list(places), dtype=object)
 
 
 def _require_distinct(times: pd.Series) -> None:
