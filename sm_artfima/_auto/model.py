@@ -11,11 +11,14 @@ import patsy
 
 from sm_artfima._auto.plan import Settings, make_plan
 from sm_artfima._auto.results import AutoResults, Choices
-from sm_artfima._auto.sample import Sample
+from sm_artfima._auto.sample import Sample, quoted
 from sm_artfima._auto.seasons import checked_periods
 from sm_artfima._auto.training import train
+from sm_artfima._data.building import from_raw_rows
+from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time.holidays import holiday_dates
 from sm_artfima._estimation.mle.horizon import MOST_STEPS
+from sm_artfima._models.automatic import Automatic
 from sm_artfima._models.options import response_transform
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.notices import Notice, doubt
@@ -28,7 +31,7 @@ _Auto = TypeVar("_Auto", bound="AutoARTFIMA")
 _YEARS_AHEAD = 30  # for which a calendar object's holidays are listed
 
 
-class AutoARTFIMA(Stored):
+class AutoARTFIMA(Stored, Automatic):
     """A forecaster that chooses its own models, and combines them.
 
     From the training rows alone it finds the seasons, a transform, the calendar's effects and how
@@ -126,6 +129,14 @@ class AutoARTFIMA(Stored):
         set_attributes(model, attributes_of(self))
         model._sample = sample
         return model
+
+    def _rows(self) -> ModelData:
+        sample = self._sample
+        notes = [Notice("rows-repaired", " ".join(sample.notes))] if sample.notes else []
+        return from_raw_rows(sample.frame, quoted(sample.response), sample.timeline, notes)
+
+    def _on_rows(self: _Auto, frame: pd.DataFrame) -> _Auto:
+        return self._with_sample(self._sample.on(frame))
 
     def fit(self, *, n_jobs: int | None = None, progress: bool | None = None) -> AutoResults:
         """Make every choice, and fit the members.

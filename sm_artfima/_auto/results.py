@@ -15,9 +15,12 @@ from sm_artfima._auto import repairs, training, wording
 from sm_artfima._auto.combination import Blend, recalibrated
 from sm_artfima._auto.members import Member
 from sm_artfima._auto.sample import Sample
+from sm_artfima._data.effects import Cause
 from sm_artfima._forecast.empirical import Simulated
 from sm_artfima._plots import forecast as fans
 from sm_artfima._results.base import fitted_of
+from sm_artfima._results.components import as_frame, by_cause
+from sm_artfima._results.figures.components import plot_components
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._results.labels import Labelled, labelled
 from sm_artfima._results.predictions import Prediction
@@ -132,6 +135,23 @@ class AutoResults(Stored):
         weights = self._choices.blend.weights.copy()
         steps = pd.RangeIndex(1, len(weights) + 1, name="horizon")
         return pd.DataFrame(weights, steps, list(self.members))
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """Columns that add up to the response, after the `transform`.
+
+        They are ``level``, which includes any trend; ``seasonal_<period>``; ``holidays``; each
+        input's effect, as a difference from its mean; and ``errors``. Each is the weighted mean of
+        the members' own, as `ARTFIMAResults.plot_components` draws them.
+        """
+        return as_frame(self._effects(), fitted_of(self._first).problem.data.index)
+
+    def _effects(self) -> dict[Cause, Array]:
+        """Average the effects of the members that model the same rows, on the same scale."""
+        y, weights = fitted_of(self._first).problem.y, self.weights.mean()
+        fits = {name: fitted_of(member) for name, member in self.members.items()}
+        alike = [name for name in fits if np.array_equal(fits[name].problem.y, y, equal_nan=True)]
+        return by_cause((fits[name], weights[name] / weights[alike].sum()) for name in alike)
 
     def _of_each(self, task: Callable[[ARTFIMAResults], _Value]) -> list[_Value]:
         """Run a task on every member. Only the first one's warnings show: the rest repeat them."""
@@ -374,3 +394,21 @@ class AutoResults(Stored):
         observed, name = sample.y[max(len(sample.y) - shown, 0) :], str(sample.response)
         index = sample.frame.index.append(future)
         return fans.plot_forecast(index, observed, mean, ends, name, "Automatic forecast", ax)
+
+    def plot_components(
+        self, fig: Figure | None = None, figsize: tuple[float, float] | None = None
+    ) -> Figure:
+        """Plot the `components`, with each season's cycle and each input's effect at each value.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            A figure to draw in.
+        figsize : tuple of float, optional
+            The size of a new figure, in inches.
+        """
+        problem = fitted_of(self._first).problem
+        name = problem.transform.written(str(self._sample.response))
+        data = problem.data
+        inputs = self.data.iloc[-len(data.y) :]
+        return plot_components(self._effects(), data.timeline, inputs, name, fig, figsize)

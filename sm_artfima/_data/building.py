@@ -16,6 +16,7 @@ from sm_artfima._data.array_source import ArraySource, response_table
 from sm_artfima._data.dataset import ModelData, Source, read_index
 from sm_artfima._data.formula.design import parse_formula
 from sm_artfima._data.formula.gather import gather
+from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.formula.source import FormulaSource, Recipe
 from sm_artfima._data.time import remarks
 from sm_artfima._data.time.columns import times_of
@@ -101,6 +102,21 @@ def from_formula(
     blank = ModelData(y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, True)
     built = replace(blank, witness=witness).holding(source, y, x, line, notes)
     return built.with_level("origin").checked().announced()
+
+
+def from_raw_rows(
+    frame: pd.DataFrame, response: str, timeline: Timeline, notes: list[Notice]
+) -> ModelData:
+    """Hold a response, given as formula code, beside inputs that no regression uses yet.
+
+    The inputs may have blanks, and nothing need be estimable: these rows are only to be divided
+    among the windows of a backtest.
+    """
+    recipe = Recipe(f"{response} ~ 1", Namespace({}), frame, np.ones(1))
+    source, y, x = FormulaSource.learn(recipe)
+    inputs = [name for name in frame if name not in source.response_columns]
+    source = replace(source, y_name=str(source.response_columns[0]), regressor_columns=inputs)
+    return ModelData(y, x, np.arange(0), timeline, source, "c", "none", np.ones(1), True, notes)
 
 
 def with_difference(data: ModelData, difference: Array) -> ModelData:

@@ -1,19 +1,25 @@
 """Split a regression into the effects of its terms, and say what causes each."""
 
+import functools
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sm_artfima._data.dataset import ModelData
-from sm_artfima._data.formula.events import PublicHoliday, Pulse
 from sm_artfima._data.formula.expression import Expression
 from sm_artfima._data.formula.source import FormulaSource
+from sm_artfima._data.time.timeline import Timeline
 from sm_artfima._support.typing import Array
 
 KINDS = ("level", "season", "holidays", "pulses", "input", "errors")
+
+_KINDS_OF_DAY = {"weekdays", "summer time"}  # which become seasons once a product is complete
+_WEEKS_A_YEAR = 365.25 / 7
+_JUDGED = 20_000  # the rows from which the length of a week is found
 
 
 class Cause(NamedTuple):
@@ -66,40 +72,75 @@ def _parts_of_arrays(data: ModelData, has_trend: bool) -> Iterator[_Parts]:
 
 
 def _parts_of_formula(data: ModelData, source: FormulaSource) -> Iterator[_Parts]:
-    """Yield the parts of each column, by writing its inputs as a mean plus a deviation."""
-    columns = source.factors_of_columns(data.x, data.dropped)
+    """Yield the parts of each column, by splitting its factors and multiplying out."""
+    week = functools.cache(lambda: _rows_a_week(data.timeline))
+    columns, ones = source.factors_of_columns(data.x, data.dropped), np.ones(len(data.y))
     for term, factors in zip(source.term_names[: len(data.regressor_names)], columns, strict=False):
-        of_time = [(expression, values) for expression, values in factors if not expression.reads]
-        inputs = [(e, values, _mean(values, data.y)) for e, values in factors if e.reads]
-        timed = np.prod([np.ones(len(data.y)), *(values for _, values in of_time)], axis=0)
         parts = []
-        for deviating in itertools.product((False, True), repeat=len(inputs)):
-            part, read = timed, set()
-            for deviates, (expression, values, mean) in zip(deviating, inputs, strict=True):
-                part = part * (values - mean if deviates else mean)
-                if deviates:
-                    read |= {name for name, _ in expression.reads}
-            if read:
-                cause = Cause("input", columns=tuple(name for name in source.frame if name in read))
-            else:
-                cause = _cause_in_time([expression for expression, _ in of_time])
-            parts.append((cause, part))
+        for chosen in itertools.product(*(_parts_of_factor(data, *each) for each in factors)):
+            cause = _joint_cause([cause for cause, _ in chosen], source.frame.columns, week)
+            parts.append((cause, math.prod((values for _, values in chosen), start=ones)))
         yield term, parts
 
 
-def _cause_in_time(factors: Sequence[Expression]) -> Cause:
-    """Return the cause of a product of factors that depend on the time alone.
+def _parts_of_factor(
+    data: ModelData, factor: Expression, values: Array, ordinary: Array
+) -> list[tuple[Cause, Array]]:
+    """Split a factor's column, given its ``ordinary`` values on days that are not special."""
+    marks, read = {event.marks for event in factor.events}, {name for name, _ in factor.reads}
+    if not read and "holidays" not in marks:
+        return _parts_in_time(data, factor, values)
+    special = Cause("input", columns=tuple(read)) if read else Cause("holidays")
+    if marks & _KINDS_OF_DAY:  # as in the greater of a weekend's indicator and a holiday's
+        return [*_parts_in_time(data, factor, ordinary), (special, values - ordinary)]
+    if not read:
+        return [(special, values)]
+    mean = _mean(values, data.y)
+    return [(Cause("level"), mean), (special, values - mean)]
 
-    A holiday's own daily shape belongs to the holidays, and a daily shape that changes through the
-    year to the day. Constants, trends and steps are the level.
+
+def _parts_in_time(data: ModelData, factor: Expression, values: Array) -> list[tuple[Cause, Array]]:
+    """Split a column that depends on the time alone. Constants, trends and steps are the level."""
+    marks = {event.marks for event in factor.events}
+    if "pulses" in marks:
+        return [(Cause("pulses"), values)]
+    if marks & _KINDS_OF_DAY:
+        mean, kind = _mean(values, data.y), "weekdays" if "weekdays" in marks else "summer time"
+        return [(Cause("level"), mean), (Cause(kind), values - mean)]
+    periods = [waves.length for waves in factor.fouriers]
+    return [(Cause("season", min(periods)) if periods else Cause("level"), values)]
+
+
+def _joint_cause(
+    causes: Sequence[Cause], columns: Iterable[Hashable], rows_a_week: Callable[[], float]
+) -> Cause:
+    """Return the cause of a product of parts. Inputs are listed in the order of ``columns``.
+
+    A holiday's own daily shape belongs to the holidays, and a weekend's to the week. A daily shape
+    that changes through the year belongs to the day.
     """
-    events = [event for factor in factors for event in factor.events]
-    if any(isinstance(event, PublicHoliday) for event in events):
-        return Cause("holidays")
-    if any(isinstance(event, Pulse) for event in events):
-        return Cause("pulses")
-    periods = [waves.length for factor in factors for waves in factor.fouriers]
-    return Cause("season", min(periods)) if periods else Cause("level")
+    kinds = {cause.kind for cause in causes}
+    if "input" in kinds:
+        read = {name for cause in causes for name in cause.columns}
+        return Cause("input", columns=tuple(name for name in columns if name in read))
+    for kind in ("holidays", "pulses"):
+        if kind in kinds:
+            return Cause(kind)
+    if "weekdays" in kinds:
+        return Cause("season", rows_a_week())
+    if "season" in kinds:
+        return Cause("season", min(cause.period for cause in causes if cause.period))
+    if "summer time" in kinds:
+        return Cause("season", rows_a_week() * _WEEKS_A_YEAR)
+    return Cause("level")
+
+
+def _rows_a_week(timeline: Timeline) -> float:
+    """Return the usual number of rows from one to that at the same time a week later."""
+    dates = timeline.local(timeline.index[:_JUDGED]).to_numpy()
+    later = dates.searchsorted(dates + np.timedelta64(7, "D"))
+    counts = (later - np.arange(len(dates)))[later < len(dates)]
+    return float(np.bincount(counts).argmax() if len(counts) else len(dates))
 
 
 def _mean(values: Array, y: Array) -> Array:

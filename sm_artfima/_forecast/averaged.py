@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +56,10 @@ class Averaged(Quantiles):
         """Return the log density, or NaN where the quantiles do not rise."""
         score, slope = self._score_and_slope(actual)
         return stats.norm.logpdf(score) - np.log(slope)
+
+    def mapped(self, change: Callable[[Array], Array]) -> Averaged:
+        """Return it with a function applied to the steps, which are the columns of a table."""
+        return Averaged(self.levels, change(self.values), change(self.means[None])[0])
 
     def restored(self, units: Units) -> Averaged:
         """Refuse, since an average of quantiles depends on the units that it is taken in."""

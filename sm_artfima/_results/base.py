@@ -741,8 +741,10 @@ class BaseResults(Stored, LikelihoodModelResults, ABC):
             The size of a new figure, in inches.
         """
         problem = self._fitted.problem
-        name = problem.transform.written(problem.data.y_name)
-        return plot_components(by_cause([(self._fitted, 1.0)]), problem.data, name, fig, figsize)
+        data, effects = problem.data, by_cause([(self._fitted, 1.0)])
+        inputs = data.raw.iloc[data.n_trimmed :][data.regressor_columns]
+        name = problem.transform.written(data.y_name)
+        return plot_components(effects, data.timeline, inputs, name, fig, figsize)
 
     def plot_volatility(self, ax: Axes | None = None) -> Figure:
         """Plot `conditional_volatility` over the sizes of the innovations."""

@@ -1,6 +1,6 @@
 """The modelled response as a sum: the terms of the regression, and what its errors hold."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,12 @@ def by_cause(fits: Iterable[tuple[Fitted, float]]) -> dict[Cause, Array]:
         totals, key=lambda each: (KINDS.index(each.kind), each.period, len(each.columns))
     )
     return {cause: totals[cause] for cause in order}
+
+
+def as_frame(effects: Mapping[Cause, Array], index: pd.Index) -> pd.DataFrame:
+    """Return what `by_cause` gave, with a named column for each cause."""
+    inputs = [name_of(cause, ()) for cause in effects if cause.kind == "input"]
+    return pd.DataFrame({name_of(cause, inputs): effects[cause] for cause in effects}, index)
 
 
 def name_of(cause: Cause, taken: Collection[object]) -> str:

@@ -68,7 +68,8 @@ class Fitter:
 def require_model(model: object, caller: str) -> None:
     """Raise unless ``model`` is one of this package's models."""
     if not isinstance(model, BaseModel):
-        hint = " Pass results.model." if isinstance(model, BaseResults) else ""
+        is_results = isinstance(model, BaseResults) or hasattr(model, "members")
+        hint = " Pass results.model." if is_results else ""
         hint += " Call its backtest method." * (caller == "backtest" and hasattr(model, caller))
         raise TypeError(
             f"{caller} needs an ARTFIMA, ARFIMA or ARMA model, not {type(model).__name__}.{hint}"

@@ -13,6 +13,7 @@ import patsy
 
 from sm_artfima._data.dataset import Inestimable, ModelData
 from sm_artfima._forecast.normals import Normals
+from sm_artfima._models.automatic import Automatic, AutomaticResults, refuse_options
 from sm_artfima._models.model import BaseModel, model_of
 from sm_artfima._results.base import BaseResults, fitted_of
 from sm_artfima._results.predictions import Prediction
@@ -43,7 +44,7 @@ from sm_artfima._workflows.parallel.outcomes import (
 
 
 def fit_many(
-    model_class: type[BaseModel],
+    model_class: type[Any],
     formula: str,
     data: Any,
     by: Hashable | list[Hashable] | None = None,
@@ -60,7 +61,8 @@ def fit_many(
 
     Parameters
     ----------
-    model_class : {ARTFIMA, ARFIMA, ARMA}
+    model_class : {ARTFIMA, ARFIMA, ARMA, AutoARTFIMA}
+        The last makes its choices for each series alone, and takes no ``method``.
     formula : str
         As for ``from_formula``. Its transforms learn from each series alone.
     data : DataFrame
@@ -93,8 +95,15 @@ def fit_many(
     FitWarning
         If some series failed, and once for each kind of warning that the fits gave.
     """
-    if not (isinstance(model_class, type) and issubclass(model_class, BaseModel)):
-        raise TypeError(f"model_class must be ARTFIMA, ARFIMA or ARMA, not {model_class!r}.")
+    is_known = isinstance(model_class, type) and issubclass(model_class, BaseModel | Automatic)
+    if not is_known:
+        raise TypeError(
+            f"model_class must be ARTFIMA, ARFIMA, ARMA or AutoARTFIMA, not {model_class!r}."
+        )
+    figures = ["nobs", "dic", "p_d"] if method == "mcmc" else ["nobs", "llf", "aic", "bic"]
+    if issubclass(model_class, Automatic):
+        refuse_options({"method='mcmc'": method == "mcmc", "fit_kwargs": bool(fit_kwargs)})
+        figures = ["nobs"]
     fitter = Fitter.checked(method, fit_kwargs)
     depth = model_kwargs.pop("eval_env", 0)
     env = patsy.EvalEnvironment([]) if depth == -1 else patsy.EvalEnvironment.capture(depth, 1)
@@ -128,7 +137,7 @@ def fit_many(
     jobs = {
         key: partial(fitter, outcome.value, seeds[key])
         for key, outcome in outcomes.items()
-        if isinstance(outcome.value, BaseModel)
+        if not outcome.error and not isinstance(outcome.value, ModelData)
     }
     fitted = tasks.run_tasks(list(jobs.values()), n_jobs, progress, "series")
     for key, outcome in zip(jobs, fitted, strict=True):
@@ -138,12 +147,12 @@ def fit_many(
     messages = report_failures(outcomes, "series", ".failures")
     messages += report_warnings(outcomes, "series")
     values = {key: outcome.value for key, outcome in outcomes.items() if not outcome.error}
-    return ManyResults(values, _table(outcomes, keys, method), keys, time, messages, fitter)
+    return ManyResults(values, _table(outcomes, keys, figures), keys, time, messages, fitter)
 
 
 def _build(
-    cls: type[BaseModel], formula: str, fixed: Collection[str], frame: pd.DataFrame, **options: Any
-) -> BaseModel | ModelData:
+    cls: type[Any], formula: str, fixed: Collection[str], frame: pd.DataFrame, **options: Any
+) -> BaseModel | Automatic | ModelData:
     """Return a series' model, without the regressors that never move in it; or constant data."""
     try:
         return cls.from_formula(formula, frame, **options)
@@ -157,8 +166,7 @@ def _build(
     return model_of(cls, data.announced(), **options)
 
 
-def _table(outcomes: Mapping[Any, Outcome], by: list[Hashable], method: str) -> pd.DataFrame:
-    figures = ("nobs", "dic", "p_d") if method == "mcmc" else ("nobs", "llf", "aic", "bic")
+def _table(outcomes: Mapping[Any, Outcome], by: list[Hashable], figures: list[str]) -> pd.DataFrame:
     rows = [
         {
             **{name: getattr(outcome.value, name, np.nan) for name in figures},
@@ -181,7 +189,8 @@ class ManyResults(Stored):
         its constant.
     params, bse : DataFrame
         One row for each of those series, and one column for each parameter; NaN for a regressor
-        that never moved in a series, and so was left out there.
+        that never moved in a series, and so was left out there. For `AutoARTFIMA`, ``params`` has
+        each member's mean weight over the horizon, and ``bse`` is NaN.
     table : DataFrame
         For every series, its ``nobs``, its information criteria, its ``warnings`` and any
         ``error``.
@@ -193,7 +202,7 @@ class ManyResults(Stored):
 
     def __init__(
         self,
-        values: Mapping[Any, BaseResults | ModelData],
+        values: Mapping[Any, Any],
         table: pd.DataFrame,
         by: list[Hashable],
         time: Hashable | None,
@@ -202,14 +211,15 @@ class ManyResults(Stored):
     ) -> None:
         self._values, self._by, self._time, self._fitter = dict(values), by, time, fitter
         self.table, self.warnings = table, warnings
-        self.results = {key: fit for key, fit in values.items() if isinstance(fit, BaseResults)}
-        fits, index = self.results.values(), key_index(list(self.results), by)
-        known = [fit.params.drop(fitted_of(fit).problem.data.left_out) for fit in fits]
-        self.bse = pd.DataFrame([fit.bse for fit in fits]).set_axis(index)
+        self.results = {key: fit for key, fit in values.items() if not isinstance(fit, ModelData)}
+        estimates = [_estimates(fit) for fit in self.results.values()]
+        index = key_index(list(self.results), by)
+        self.bse = pd.DataFrame([bse for _, bse in estimates]).set_axis(index)
+        known = [params for params, _ in estimates]
         self.params = pd.DataFrame(known, columns=self.bse.columns).set_axis(index)
         self.failures = table["error"][table["error"] != ""]
 
-    def __getitem__(self, key: Any) -> BaseResults:
+    def __getitem__(self, key: Any) -> Any:
         if key in self.failures.index:
             raise KeyError(f"The fit of {key!r} failed with {self.failures[key]}")
         if key in self._values and key not in self.results:
@@ -298,8 +308,18 @@ class ManyResults(Stored):
         return backtest_each(models, self._by, options, n_jobs, rng, progress)
 
 
-def _forecast(value: BaseResults | ModelData, steps: Any, exog: Any, alpha: float) -> pd.DataFrame:
-    if isinstance(value, BaseResults):
+def _estimates(fit: BaseResults | AutomaticResults) -> tuple[pd.Series, pd.Series]:
+    """Return a fit's estimates and their standard errors, or a pool's mean weights and NaN."""
+    if isinstance(fit, BaseResults):
+        return fit.params.drop(fitted_of(fit).problem.data.left_out), fit.bse
+    weights = fit.weights.mean()
+    return weights, weights * np.nan
+
+
+def _forecast(
+    value: BaseResults | AutomaticResults | ModelData, steps: Any, exog: Any, alpha: float
+) -> pd.DataFrame:
+    if not isinstance(value, ModelData):
         return value.get_forecast(steps, exog).summary_frame(alpha)
     index = value.future_rows(exog, Window.of_forecast(value, steps, exog).steps).index
     certain = Normals(np.full((1, len(index)), np.nanmax(value.y)), np.zeros((1, len(index))))

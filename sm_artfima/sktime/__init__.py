@@ -10,10 +10,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from sm_artfima._auto.model import AutoARTFIMA
+from sm_artfima._auto.results import AutoResults
 from sm_artfima._data.dataset import Inestimable
 from sm_artfima._data.time.grid import Grid
 from sm_artfima._data.time.zones import LocalZone
 from sm_artfima._estimation.mle.exact_fit import exact_fit
+from sm_artfima._models.automatic import refuse_options
 from sm_artfima._models.families import FAMILIES
 from sm_artfima._models.model import model_of, problem_of
 from sm_artfima._results.base import BaseResults
@@ -48,7 +51,10 @@ class ARTFIMAForecaster(BaseForecaster):
     ----------
     order, seasonal_order
         As for `sm_artfima.ARTFIMA`.
-    family : {"ARTFIMA", "ARFIMA", "ARMA"}
+    family : {"ARTFIMA", "ARFIMA", "ARMA", "auto"}
+        The last is `sm_artfima.AutoARTFIMA`, whose horizon is the furthest step of any ``fh`` that
+        ``fit`` is given. It takes only ``transform``, which None leaves to be chosen, ``seasons``
+        and ``holidays``. It predicts only beyond the cutoff, and needs ``X`` at every step.
     trend, transform, measurement_error, garch, distribution
         As for `sm_artfima.ARTFIMA`.
     variance : list of labels, optional
@@ -60,11 +66,13 @@ class ARTFIMAForecaster(BaseForecaster):
         Arguments for that method. An ``rng`` among them takes the place of ``random_state``.
     random_state : int, optional
         The seed of ``fit_mcmc``.
+    seasons, holidays
+        As for `sm_artfima.AutoARTFIMA`, with ``family="auto"``.
 
     Attributes
     ----------
-    results_ : ARTFIMAResults or PosteriorResults
-        The results, whose rows are numbered from 0.
+    results_ : ARTFIMAResults, PosteriorResults or AutoResults
+        The results. The rows of the first two are numbered from 0.
 
     Examples
     --------
@@ -90,6 +98,8 @@ class ARTFIMAForecaster(BaseForecaster):
         "property:randomness": "derandomized",
     }
 
+    seasons = holidays = None  # for the pickles of releases that lacked them
+
     def __init__(
         self,
         order: tuple[Any, ...] = (0, 0, 0),
@@ -105,16 +115,22 @@ class ARTFIMAForecaster(BaseForecaster):
         method: str = "mle",
         fit_kwargs: Mapping[str, Any] | None = None,
         random_state: int | None = None,
+        seasons: Any = None,
+        holidays: Any = None,
     ) -> None:
         self.order, self.seasonal_order, self.family = order, seasonal_order, family
         self.trend, self.transform, self.measurement_error = trend, transform, measurement_error
         self.variance, self.garch, self.distribution = variance, garch, distribution
         self.method, self.fit_kwargs, self.random_state = method, fit_kwargs, random_state
+        self.seasons, self.holidays = seasons, holidays
         super().__init__()
 
     def __dynamic_tags__(self) -> None:
         # A step's variance sums those of the innovations before it, so it needs their regressors.
         self.set_tags(**{"capability:non_contiguous_X": not self._variance_columns})
+        if self.family == "auto":
+            in_sample = ["capability:insample", "capability:pred_int:insample"]
+            self.set_tags(**dict.fromkeys([*in_sample, "capability:non_contiguous_X"], False))
         if self.method == "mle":
             self.set_tags(**{"property:randomness": "deterministic"})
 
@@ -135,6 +151,9 @@ class ARTFIMAForecaster(BaseForecaster):
         self._y_name, self._columns = y.name, [] if X is None else list(X.columns)
         self._seen = self._numbered(y, X)
         self._sample = self._seen.reindex(range(self._seen.index[-1] + 1))
+        if self.family == "auto":
+            steps = 0 if fh is None else int(self._rows(fh).max()) - len(self._sample) + 1
+            self._horizon = steps if steps > 0 else None
         self.results_ = self._fitted()
         return self
 
@@ -148,12 +167,38 @@ class ARTFIMAForecaster(BaseForecaster):
         self._origin, self._step = grid.origin, grid.step
         self._zone = None if grid.zone is None else dataclasses.astuple(grid.zone)
 
-    def _fitted(self) -> BaseResults:
+    def _fitted(self) -> Any:
+        """Return the results for all the rows so far."""
+        if one_of(self.family, "family", (*FAMILIES, "auto")) == "auto":
+            return self._chosen()
+        if self.seasons is not None or self.holidays is not None:
+            raise ValueError(
+                "seasons and holidays are for family='auto'. Give seasonal_order, or columns of X."
+            )
+        return self._estimated()
+
+    def _chosen(self) -> AutoResults:
+        """Fit the automatic forecaster, which takes few of the arguments."""
+        own, defaults = self.get_params(), ARTFIMAForecaster().get_params()
+        taken = ("family", "transform", "seasons", "holidays", "fit_kwargs", "random_state")
+        refuse_options({k: str(own[k]) != str(defaults[k]) for k in defaults if k not in taken})
+        model = AutoARTFIMA(
+            *self._split(self._sample),
+            horizon=self._horizon,
+            seasons=self.seasons,
+            holidays=self.holidays,
+            transform="auto" if self.transform is None else self.transform,
+        )
+        options: dict[str, Any] = {"n_jobs": 1, "progress": False, **(self.fit_kwargs or {})}
+        return model.fit(**options)
+
+    def _estimated(self) -> BaseResults:
+        """Fit the one model that the arguments describe."""
         y, x = self._split(self._sample)
         z = self._variance_columns
         if absent := [name for name in z if name not in self._columns]:
             raise ValueError(f"variance names {listing(absent)}, which X lacks. Add it to X.")
-        family = FAMILIES[one_of(self.family, "family", FAMILIES)]
+        family = FAMILIES[self.family]
         options: dict[str, Any] = {"order": self.order, "seasonal_order": self.seasonal_order}
         options |= {"transform": self.transform, "measurement_error": self.measurement_error}
         options |= {"garch": self.garch, "distribution": self.distribution}
@@ -188,6 +233,8 @@ class ARTFIMAForecaster(BaseForecaster):
         return pd.DataFrame(values, self._grid.rows(y.index))
 
     def _split(self, rows: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame | None]:
+        if self.family == "auto":  # It finds the seasons and the holidays from the dates.
+            rows = rows.set_axis(self._grid.times(rows.index.to_numpy()))
         x = rows.iloc[:, 1:].set_axis(list(map(_name, self._columns)), axis=1)
         return rows[0].rename("y"), x if self._columns else None
 
@@ -201,9 +248,11 @@ class ARTFIMAForecaster(BaseForecaster):
             raise ValueError("update was given rows before the first that was fitted. Call fit.")
         self._seen = new.combine_first(self._seen)
         self._sample = self._seen.reindex(range(new.index[-1] + 1))
-        if update_params:
+        is_revised = not np.array_equal(self._sample[: len(old)], old, equal_nan=True)
+        # Choices that were made from rows since revised or withdrawn cannot be kept.
+        if update_params or (is_revised and self.family == "auto"):
             self.results_ = self._fitted()
-        elif not np.array_equal(self._sample[: len(old)], old, equal_nan=True):
+        elif is_revised:
             self.results_ = self.results_.apply(*self._split(self._sample))
         elif len(self._sample) > len(old):
             self.results_ = self.results_.extend(*self._split(self._sample[len(old) :]))
@@ -225,9 +274,15 @@ class ARTFIMAForecaster(BaseForecaster):
         if end > last and self._columns:
             x = self._regressors(X, self._grid.times(np.arange(last + 1, end + 1)))
             exog = pd.DataFrame(x, columns=list(map(_name, self._columns)))
-            if not self._variance_columns:  # A step needs no regressors but its own.
+            if self.get_tag(
+                "capability:non_contiguous_X"
+            ):  # A step needs no regressors but its own.
                 skipped = ~np.isin(np.arange(last + 1, end + 1), rows)
                 exog.loc[skipped] = exog.iloc[-1].to_numpy()
+        if isinstance(results, AutoResults):
+            if first <= last:
+                raise NotImplementedError("family='auto' has no in-sample predictions.")
+            return results.get_forecast(end - last, exog), rows - last - 1
         if first <= last and results.nobs <= last:
             results = results.apply(*self._split(self._sample))
         earlier = last + 1 - results.nobs
@@ -255,14 +310,16 @@ class ARTFIMAForecaster(BaseForecaster):
         return self._table(fh, prediction.quantile(list(alpha)), places, columns)
 
     def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
-        model = self.results_.model
-        is_normal = model.transform is None and not model.garch and model.distribution == "normal"
-        if is_normal and isinstance(self.results_, ARTFIMAResults):
-            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+        if isinstance(self.results_, ARTFIMAResults):
+            model = self.results_.model
+            if model.transform is None and not model.garch and model.distribution == "normal":
+                return super()._predict_proba(fh=fh, X=X, marginal=marginal)
         index, columns = self._grid.times(self._rows(fh)), pd.Index(self._get_columns("predict"))
         return PredictiveDistribution(*self._prediction(fh, X), index, columns)
 
     def _get_fitted_params(self) -> dict[str, Any]:
+        if isinstance(self.results_, AutoResults):
+            return {key: getattr(self.results_, key) for key in ("seasons", "transform", "weights")}
         return dict(self.results_.params)
 
     @classmethod

@@ -133,3 +133,15 @@ def test_a_posterior_has_them_too(data):
     posterior = ARMA(data.y, data[["x"]], trend="ct").fit_mcmc(draws=400, rng=0)
     assert_allclose(posterior.components["errors"], posterior.regression_errors)
     assert_allclose(posterior.components["x"], 2 * data.x, rtol=0.05)
+
+
+@pytest.mark.parametrize("special", ["public_holiday(['2021-02-01', '2021-03-06'])", "closed"])
+def test_weekends_go_to_the_week_even_if_they_share_a_term_with_other_days_off(data, special):
+    closed, weekend = 1 * DAYS.isin(pd.to_datetime(["2021-02-01", "2021-03-06"])), T % 7 >= 5
+    formula = f"y ~ np.maximum(on_days('Sat Sun'), {special}) + on_days('05-01')"
+    parts = causes(ARMA.from_formula(formula, data.assign(closed=closed)).smooth([9, 7, 3, 1]))
+    assert_allclose(parts.pop("level"), 9 + 2)
+    assert_allclose(parts.pop("seasonal_7"), 7 * weekend - 2)
+    monday, may_day = (day == DAYS for day in ("2021-02-01", "2021-05-01"))
+    assert_allclose(parts.drop(columns="errors").sum(axis=1), 7 * monday + 3 * may_day)
+    assert_allclose(parts["holidays"][may_day], 3)

@@ -54,9 +54,16 @@ class Event:
         self.zone: LocalZone | None = None
         self._is_checked = False
 
+    @property
+    def marks(self) -> str:
+        """What it marks: "holidays", "weekdays", "summer time", "pulses" or "steps"."""
+        raise NotImplementedError
+
     def __call__(self, rows: Rows) -> pd.Series:
         """Return the term's value in each row."""
         index = rows.frame.index
+        if self.marks == "holidays" and not rows.has_holidays:
+            return pd.Series(0.0, index)
         if not self._is_checked:
             self._check_sample(index)
             self._is_checked = True
@@ -75,6 +82,7 @@ class PublicHoliday(Event):
     """1 on a calendar's holidays or, in periods longer than a day, the number of them."""
 
     keyword, usage = "calendar", "public_holiday('US') or public_holiday(['2024-12-25'])"
+    marks = "holidays"
 
     def _check_sample(self, index: pd.Index) -> None:
         if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
@@ -107,6 +115,14 @@ class OnDays(Event):
 
     keyword = "days"
     usage = "on_days('Sat Sun'), on_days('12-24 to 01-02') or on_days('summer time')"
+
+    @property
+    def marks(self) -> str:
+        """Dates that recur each year count as holidays."""
+        text = str(self.argument).strip().lower()
+        if text == "summer time":
+            return text
+        return "holidays" if _STRETCH.fullmatch(text) else "weekdays"
 
     def _check_sample(self, index: pd.Index) -> None:
         if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
@@ -179,7 +195,7 @@ class Intervention(Event):
 class Pulse(Intervention):
     """1 at a time, and 0 before and after it."""
 
-    usage = "pulse('2020-03-15')"
+    usage, marks = "pulse('2020-03-15')", "pulses"
 
     def _values(self, index: pd.Index) -> np.ndarray:
         has_begun, has_not_ended = self._compared(index)
@@ -189,7 +205,7 @@ class Pulse(Intervention):
 class Step(Intervention):
     """0 before a time, and 1 from it on."""
 
-    usage = "step('2020-03-15')"
+    usage, marks = "step('2020-03-15')", "steps"
 
     def _values(self, index: pd.Index) -> np.ndarray:
         has_begun, _ = self._compared(index)

@@ -140,9 +140,19 @@ class FormulaSource:
 
     def factors_of_columns(
         self, x: Array, dropped: np.ndarray
-    ) -> Iterator[list[tuple[Expression, Array]]]:
-        """Yield, for each column of x, the factors that it multiplies, with their values."""
-        return self._design(x, dropped).factors_of_columns(Rows(self.frame, self.clock))
+    ) -> Iterator[list[tuple[Expression, Array, Array]]]:
+        """Yield, for each column of x, the factors that it multiplies.
+
+        Each comes with its values, and with those that it would have if no day were special: with
+        no holidays, and with any input that it mixes with the calendar at its commonest value.
+        """
+        design, frame = self._design(x, dropped), self.frame.copy()
+        actual = design.factors_of_columns(Rows(self.frame, self.clock))
+        for name in {name for each in design.regressors if each.events for name, _ in each.reads}:
+            frame.loc[:, name] = frame[name].mode().iloc[0]
+        ordinary = design.factors_of_columns(Rows(frame, self.clock, has_holidays=False))
+        for own, plain in zip(actual, ordinary, strict=True):
+            yield [(*factor, values) for factor, (_, values) in zip(own, plain, strict=True)]
 
     def regressor_table(self, exog: Any, rows: int) -> InputTable:
         """View new raw regressors as a table with the model's column names."""

@@ -20,10 +20,14 @@ _BLOCK_ROWS = 250_000
 
 @dataclass
 class Rows:
-    """The raw rows that a formula is evaluated on; ``clock`` is the time count of the first."""
+    """The raw rows that a formula is evaluated on; ``clock`` is the time count of the first.
+
+    If ``has_holidays`` is false, the terms that mark holidays are zero in every row.
+    """
 
     frame: pd.DataFrame
     clock: int
+    has_holidays: bool = True
     _nulls: dict[Hashable, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:

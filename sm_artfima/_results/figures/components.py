@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.effects import Cause
 from sm_artfima._data.time.timeline import Timeline
 from sm_artfima._plots import components as drawing
@@ -27,13 +26,16 @@ _MONTHS = {0: "Jan", 3: "Apr", 6: "Jul", 9: "Oct"}
 
 def plot_components(
     effects: Mapping[Cause, Array],
-    data: ModelData,
+    timeline: Timeline,
+    raw: pd.DataFrame,
     y_name: str,
     fig: Figure | None,
     figsize: tuple[float, float] | None,
 ) -> Figure:
-    """Plot the effects, which add up to the response on the scale that ``y_name`` describes."""
-    raw = data.raw.iloc[data.n_trimmed :]
+    """Plot the effects, which add up to the response on the scale that ``y_name`` describes.
+
+    An input's effect is also drawn against its values, if ``raw`` has them.
+    """
     inputs = [cause for cause in effects if cause.kind == "input"]
     largest = sorted(inputs, key=lambda cause: -np.nan_to_num(pd.Series(effects[cause]).std()))
     minor = largest[_MOST_INPUTS - 1 :] if len(inputs) > _MOST_INPUTS else []
@@ -45,19 +47,19 @@ def plot_components(
             together = np.sum([effects[each] for each in minor], axis=0)
             panels.append(Panel(f"{len(minor)} other inputs", together))
         if cause.kind == "season":
-            title, cycle = _cycle(data.timeline, cause.period)
+            title, cycle = _cycle(timeline, cause.period)
             panels.append(Panel(title, values, cycle))
         elif cause.kind == "input":
-            against = raw[cause.columns[0]] if len(cause.columns) == 1 else None
-            if cause.columns[0] in data.response_columns:  # It acts through its earlier values.
-                against = None
+            against = raw.get(cause.columns[0]) if len(cause.columns) == 1 else None
             panels.append(Panel(f"Effect of {name_of(cause, ())}", values, against))
         else:
             title = "Level and trend" if cause.kind == "level" else cause.kind.capitalize()
             panels.append(Panel(title, values))
     response = np.sum(list(effects.values()), axis=0)
     has_level = Cause("level") in effects
-    return drawing.plot_components(data.index, response, y_name, panels, has_level, fig, figsize)
+    return drawing.plot_components(
+        timeline.index, response, y_name, panels, has_level, fig, figsize
+    )
 
 
 def _cycle(timeline: Timeline, period: float) -> tuple[str, Cycle]:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sm_artfima._models.automatic import Automatic
 from sm_artfima._models.model import BaseModel
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array, Seed
@@ -26,7 +27,7 @@ from sm_artfima._workflows.parallel.outcomes import (
 
 
 def backtest_each(
-    models: Mapping[Any, BaseModel | str],
+    models: Mapping[Any, BaseModel | Automatic | str],
     by: list[Hashable],
     options: Mapping[str, Any],
     n_jobs: int | None,
@@ -38,7 +39,7 @@ def backtest_each(
     jobs = {
         key: partial(backtest, model, rng=seed, n_jobs=1, progress=False, **options)
         for (key, model), seed in zip(models.items(), tasks.seeds(rng, len(models)), strict=True)
-        if isinstance(model, BaseModel)
+        if not isinstance(model, str)
     }
     done = tasks.run_tasks(list(jobs.values()), n_jobs, progress, "series")
     outcomes = {key: Outcome(error=str(model)) for key, model in models.items()}

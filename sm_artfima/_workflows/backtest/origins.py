@@ -59,7 +59,7 @@ class OriginResult:
     scored: Scored
     needed: list[tuple[int, str]]
     params: pd.Series | None = None
-    learnt: Learnt | None = None
+    learnt: Any = None
 
 
 @dataclass(frozen=True)

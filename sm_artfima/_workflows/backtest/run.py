@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,11 +11,13 @@ import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.problem import Problem
+from sm_artfima._models.automatic import Automatic, refuse_options, rows_of
 from sm_artfima._models.model import BaseModel, problem_of
 from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Seed
 from sm_artfima._support.wording import listing
+from sm_artfima._workflows.backtest.automatic import AutomaticPlan, Stretch, stretches
 from sm_artfima._workflows.backtest.blocks import Block, blocks
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.origins import Plan
@@ -37,7 +39,7 @@ _MAX_COMPONENTS = 200_000_000  # origins x horizon x draws, at 16 bytes each
 
 
 def backtest(
-    model: BaseModel,
+    model: BaseModel | Automatic,
     n_test: int = 100,
     horizon: int = 15,
     method: str = "mcmc",
@@ -62,8 +64,9 @@ def backtest(
 
     Parameters
     ----------
-    model : ARTFIMA, ARFIMA or ARMA
-        A model of the whole sample.
+    model : ARTFIMA, ARFIMA, ARMA or AutoARTFIMA
+        A model of the whole sample. `AutoARTFIMA` makes every choice afresh at each fit, and is
+        extended between fits. It does not use ``method``, ``rng`` or ``draws``.
     n_test : int
         The number of rows held out.
     horizon : int
@@ -110,35 +113,27 @@ def backtest(
         If a regressor never moves in a training window, as an event's dummy may not. It is left out
         there, and ``left_out`` lists the forecasts that needed it.
     """
-    require_model(model, "backtest")
-    fitter, problem = Fitter.checked(method, fit_kwargs).holding(model), problem_of(model)
-    holdout = _holdout(problem.data, n_test, horizon, window, step)
+    if not isinstance(model, Automatic):
+        require_model(model, "backtest")
+    data = rows_of(model) if isinstance(model, Automatic) else problem_of(model).data
+    holdout = _holdout(data, n_test, horizon, window, step)
     every = _refit_interval(refit, holdout.n_origins)
-    used = len(model.param_names) + problem.spec.n_diff
-    if holdout.n_train <= used and (holdout.sliding or (every or 1) >= holdout.n_origins):
-        raise ValueError(
-            f"n_test={n_test} leaves {holdout.n_train} rows to train on, and the model needs more "
-            f"than {used}. Hold out fewer."
-        )
-    draws = whole_number(draws, "draws", 1)
-    if every is None:
-        check_reweighting(problem, method, draws, adjust is not None)
-    kept = holdout.n_origins * holdout.horizon * (draws if method == "mcmc" else 1)
-    whole_number(kept, "origins * horizon * draws", high=_MAX_COMPONENTS)
-    if method == "mcmc":
-        chains = whole_number(fitter.options.get("chains", 4), "chains", 1)
-        fitter = fitter.with_defaults(chains=chains, draws=-(-_THINNING * draws // chains))
-    if adjust is not None:
-        _check_adjustment(adjust, problem)
-        adjust = with_variance_columns(adjust, problem.data)
-
-    plan = Plan(model, holdout, fitter, draws, adjust)
     seeds, checks = tasks.seeds(rng, holdout.n_origins), None
-    if every is None:
-        tasks.worker_count(n_jobs)  # A wrong count is refused before the fits, not after them.
-        settled, waiting, checks = fit_as_needed(plan, seeds, progress)
+    if isinstance(model, Automatic):
+        one_of(method, "method", ("mcmc", "mle"))
+        given = {"adjust": adjust is not None, "fit_kwargs": bool(fit_kwargs)}
+        refuse_options(given | {"refit='auto'": every is None})
+        data.announced()
+        label, work = "AutoARTFIMA", (AutomaticPlan(model, holdout), stretches)
+        settled, waiting = _fit_at_intervals(*work, every or 1, seeds, n_jobs, progress)
     else:
-        settled, waiting = _fit_at_intervals(plan, every, seeds, n_jobs, progress)
+        plan = _plan(model, holdout, every, Fitter.checked(method, fit_kwargs), draws, adjust)
+        label = problem_of(model).label + ("" if adjust is None else ", adjusted")
+        if every is None:
+            tasks.worker_count(n_jobs)  # A wrong count is refused before the fits, not after them.
+            settled, waiting, checks = fit_as_needed(plan, seeds, progress)
+        else:
+            settled, waiting = _fit_at_intervals(plan, blocks, every, seeds, n_jobs, progress)
     settled |= _forecast_between_fits(waiting, n_jobs, progress)
     outcomes = [settled[origin] for origin in range(holdout.n_origins)]
     labelled = dict(zip(holdout.origins, outcomes, strict=True))
@@ -157,7 +152,7 @@ def backtest(
         )
         Notice("forecasts-needed", messages[-1]).warn()
     return BacktestResults(
-        problem.label + ", adjusted" * (adjust is not None) if name is None else name,
+        label if name is None else name,
         holdout,
         {i: result.scored for i, result in done.items()},
         {i: outcome.error for i, outcome in enumerate(outcomes) if outcome.error},
@@ -166,6 +161,36 @@ def backtest(
         needed,
         checks,
     )
+
+
+def _plan(
+    model: BaseModel,
+    holdout: Holdout,
+    every: int | None,
+    fitter: Fitter,
+    draws: int,
+    adjust: SeasonalAdjustment | None,
+) -> Plan:
+    """Check the options of an ordinary model's backtest, and return what its origins share."""
+    fitter, problem = fitter.holding(model), problem_of(model)
+    used = len(model.param_names) + problem.spec.n_diff
+    if holdout.n_train <= used and (holdout.sliding or (every or 1) >= holdout.n_origins):
+        raise ValueError(
+            f"n_test={holdout.n_test} leaves {holdout.n_train} rows to train on, and the model "
+            f"needs more than {used}. Hold out fewer."
+        )
+    draws = whole_number(draws, "draws", 1)
+    if every is None:
+        check_reweighting(problem, fitter.method, draws, adjust is not None)
+    kept = holdout.n_origins * holdout.horizon * (draws if fitter.method == "mcmc" else 1)
+    whole_number(kept, "origins * horizon * draws", high=_MAX_COMPONENTS)
+    if fitter.method == "mcmc":
+        chains = whole_number(fitter.options.get("chains", 4), "chains", 1)
+        fitter = fitter.with_defaults(chains=chains, draws=-(-_THINNING * draws // chains))
+    if adjust is not None:
+        _check_adjustment(adjust, problem)
+        adjust = with_variance_columns(adjust, problem.data)
+    return Plan(model, holdout, fitter, draws, adjust)
 
 
 def _holdout(data: ModelData, n_test: int, horizon: int, window: str, step: int) -> Holdout:
@@ -219,27 +244,36 @@ def _check_adjustment(adjust: SeasonalAdjustment, problem: Problem) -> None:
 
 
 def _fit_at_intervals(
-    plan: Plan, every: int, seeds: list[int], n_jobs: int | None, progress: bool | None
-) -> tuple[dict[int, Outcome], list[Block]]:
-    """Run the origins that fit. Return the outcomes so far, and the tasks that reuse a fit."""
+    plan: Plan | AutomaticPlan,
+    divide: Callable[[Any, Any, range], Sequence[Block | Stretch]],
+    every: int,
+    seeds: list[int],
+    n_jobs: int | None,
+    progress: bool | None,
+) -> tuple[dict[int, Outcome], Sequence[Block | Stretch]]:
+    """Run the origins that fit. Return the outcomes so far, and the tasks that reuse a fit.
+
+    ``divide`` makes those tasks from the plan, what a fit learnt, and the origins that follow it.
+    """
     count = plan.holdout.n_origins
     fitting = range(0, count, every)
     jobs = [partial(plan.fit, origin, seeds[origin], every > 1) for origin in fitting]
     outcomes = dict(zip(fitting, tasks.run_tasks(jobs, n_jobs, progress, "fit"), strict=True))
 
-    waiting, learnt = [], None
+    waiting: list[Block | Stretch] = []
+    learnt = None
     for origin in fitting:  # After a failure, the fit before it goes on serving.
         learnt = learnt if outcomes[origin].error else outcomes[origin].value.learnt
         followers = range(origin + 1, min(origin + every, count))
         if learnt is None:
             outcomes |= {each: Outcome(error="no fit has succeeded yet") for each in followers}
         else:
-            waiting += blocks(plan, learnt, followers)
+            waiting += divide(plan, learnt, followers)
     return outcomes, waiting
 
 
 def _forecast_between_fits(
-    waiting: list[Block], n_jobs: int | None, progress: bool | None
+    waiting: Sequence[Block | Stretch], n_jobs: int | None, progress: bool | None
 ) -> dict[int, Outcome]:
     """Run the blocks, and return the outcome of each of their origins."""
     outcomes: dict[int, Outcome] = {}
