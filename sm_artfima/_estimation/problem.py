@@ -141,7 +141,10 @@ class Problem:
             periods = [season.period for season in self.spec.seasons]
             chosen = choose_transform(data.y, data.regressors, self.spec.diff, periods)
             return replace(self, data=data, transform=replace(chosen, automatic=True))
-        return replace(self, data=data, transform=self.transform.learnt(data.y))
+        transform = self.transform.learnt(data.y)
+        if data is self.data and transform == self.transform:
+            return self
+        return replace(self, data=data, transform=transform)
 
     def checked(self) -> "Problem":
         """Return this problem if its likelihood suits its data and its errors."""
@@ -154,7 +157,7 @@ class Problem:
             )
         if not self.law.is_steady:
             self._check_law()
-        seen = np.flatnonzero(~np.isnan(self.data.y))
+        (seen,) = (~np.isnan(self.data.y)).nonzero()
         spectral = LIKELIHOODS[likelihood].ignores_constant
         needed = spec.n_diff + count + (3 if spectral else bool(spec.names))
         if len(seen) < needed:

@@ -2,6 +2,7 @@
 
 import copy
 import difflib
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -51,9 +52,9 @@ class Restriction:
         self.fixed = layout.checked(fixed_vector(layout.names, fixed or {}), free=True)
         held = layout.split(self.fixed)
         self.free_beta, self.theta = np.isnan(held.beta), held.theta
-        self.positions = np.flatnonzero(np.isnan(self.theta))
+        (self.positions,) = np.isnan(self.theta).nonzero()
         own = layout.coordinates(self.fixed)[layout.errors]
-        self.coordinates = [own[i] for i in np.flatnonzero(np.isnan(self.theta[self.spec.places]))]
+        self.coordinates = list(itertools.compress(own, np.isnan(self.theta[self.spec.places])))
         self.kinds = np.array([each.kind for each in self.coordinates], dtype=int)
         limits = [(c.low, c.high, c.centre, c.radius) for c in self.coordinates]
         self.low, self.high, self.centres, self.radii = np.array(limits).reshape(-1, 4).T.copy()
@@ -112,7 +113,7 @@ class Restriction:
 
     def chart(self, d_floor: float = 0.0) -> Chart:
         """Return the compiled map from coordinates to theta."""
-        fixed = np.nan_to_num(self.theta)
+        fixed = np.where(np.isnan(self.theta), 0.0, self.theta)
         return Chart(
             self.spec.lags, fixed, self.positions, self.kinds, self.centres, self.radii, d_floor
         )
@@ -123,7 +124,7 @@ class Restriction:
 
     def thetas(self, points: Array) -> Array:
         """Convert rows of unconstrained coordinates, or one row."""
-        rows = np.ascontiguousarray(np.atleast_2d(points), dtype=float)
+        rows = np.array(points, dtype=float, order="C", ndmin=2)
         thetas = self.plain.thetas(self.plain.prior_scale(rows))
         return thetas if points.ndim == 2 else thetas[0]
 
@@ -141,7 +142,7 @@ class Restriction:
 
     def point(self, theta: Array) -> Array:
         """Return the point in the search's box that is nearest to theta, or to each of its rows."""
-        points = self.plain.points(np.ascontiguousarray(np.atleast_2d(theta), dtype=float))
+        points = self.plain.points(np.array(theta, dtype=float, order="C", ndmin=2))
         points = np.minimum(np.maximum(points, self.low), self.high)
         return points if theta.ndim == 2 else points[0]
 
@@ -181,16 +182,17 @@ class Restriction:
             working = linalg.block_diag(of_mean, working)
         layout, n = self.layout, len(self.regression.matrix)
         jacobian = np.zeros((len(self.fixed), len(working)))
-        jacobian[np.flatnonzero(self.free_beta), :n] = self.regression.matrix
+        jacobian[layout.beta][self.free_beta, :n] = self.regression.matrix
         jacobian[layout.errors, n : n + in_theta.shape[1]] = in_theta
         jacobian[layout.shape.start :, n + in_theta.shape[1] :] = self.objective.in_law(values)
         jacobian[layout.sigma2] *= self.regression.unit**2
-        own = layout.split(self.params(values._replace(beta=np.zeros(n))))
-        if self.variant.by_noise:  # sigma2 is then a constant over the noise's ratio.
-            jacobian[layout.sigma2] = (
-                -own.sigma2 / own.theta[self.spec.at_noise] * jacobian[layout.noise]
-            )
-        jacobian = layout.jacobian(own) @ jacobian
+        if self.spec.noisy:  # Theta holds the noise's variance as its ratio to sigma2.
+            own = layout.split(self.params(values._replace(beta=np.zeros(n))))
+            if self.variant.by_noise:  # sigma2 is then a constant over that ratio.
+                jacobian[layout.sigma2] = (
+                    -own.sigma2 / own.theta[self.spec.at_noise] * jacobian[layout.noise]
+                )
+            jacobian = layout.jacobian(own) @ jacobian
         return jacobian @ working @ jacobian.T
 
 

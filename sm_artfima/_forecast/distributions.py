@@ -76,14 +76,15 @@ class Joined:
     stretches: Sequence[Predictive]
 
     def _each(self) -> Iterator[tuple[Predictive, slice]]:
+        """Yield each stretch with its steps, but no empty one unless all are empty."""
         stop = 0
-        for each in self.stretches:
+        for each in [each for each in self.stretches if each.steps] or self.stretches:
             stop += each.steps
             yield each, slice(stop - each.steps, stop)
 
     def moments(self) -> tuple[Array, Array]:
         """Return the mean and the variance."""
-        mean, variance = np.hstack([each.moments() for each, _ in self._each()])
+        mean, variance = np.concatenate([each.moments() for each, _ in self._each()], axis=1)
         return mean, variance
 
     def interval(self, alpha: float) -> Array:

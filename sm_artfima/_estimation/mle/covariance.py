@@ -84,5 +84,6 @@ def decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:
 
 def scaled_inverse(matrix: Array) -> Array:
     """Invert a positive definite matrix whose rows may differ by many powers of ten."""
-    size = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
+    roots = np.sqrt(matrix.diagonal())
+    size = roots[:, None] * roots
     return np.linalg.inv(matrix / size) / size

@@ -1,5 +1,8 @@
 """The shape of the likelihood at one point: its Newton step and the estimates' covariance."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from sm_artfima._estimation.mle.covariance import Doubt, covariance, scaled_inverse
@@ -12,6 +15,11 @@ from sm_artfima._support.typing import Array
 # A direction is flat if its standard error exceeds this in unconstrained coordinates, where it
 # spans the whole range of a partial autocorrelation, or four decades of lambda.
 FLAT_ERROR = 5.0
+
+
+def _zero_if_unknown(slopes: Array) -> Array:
+    """Return numerical derivatives, with zero for those that could not be evaluated."""
+    return np.where(np.isfinite(slopes), slopes, 0.0)
 
 
 class Peak:
@@ -51,39 +59,42 @@ class Peak:
         """Invert the information on the directions that it determines."""
         r, m = self.restriction, len(self.working.beta)
         is_profiled = r.objective is r.gram and np.isnan(r.log_sigma2)
-        linear, inner = np.r_[:m, m + r.dim] if is_profiled else np.r_[:m], slice(m, None)
-        self.loose = (self.point <= r.low) | (self.point >= r.high)
-        self.loose = np.r_[self.loose, r.objective.held(self.working)]
-        self.loose |= ~np.isfinite(np.diag(information)[inner])
-        broken = ~np.isfinite(information[inner, inner]) & np.outer(~self.loose, ~self.loose)
-        self.loose |= broken.any(axis=0)
-        active = m + np.flatnonzero(~self.loose)
+        linear = np.array([*range(m), m + r.dim]) if is_profiled else np.arange(m)
+        on_bound = (self.point <= r.low) | (self.point >= r.high)
+        self.loose = np.concatenate([on_bound, r.objective.held(self.working)])
+        broken = ~np.isfinite(information[m:, m:])
+        self.loose |= broken.diagonal()
+        self.loose |= broken[~self.loose].any(axis=0)
+        active = m + (~self.loose).nonzero()[0]
 
-        within = scaled_inverse(information[np.ix_(linear, linear)])
-        response = -within @ information[np.ix_(linear, active)]
-        profile = (
-            information[np.ix_(active, active)] + information[np.ix_(active, linear)] @ response
-        )
-        values, vectors = np.linalg.eigh(profile)
+        of_linear, of_active = information[linear], information[active]
+        within = scaled_inverse(of_linear[:, linear])
+        response = -within @ of_linear[:, active]
+        values, vectors = np.linalg.eigh(of_active[:, active] + of_active[:, linear] @ response)
         firm = values > FLAT_ERROR**-2
         self.loose[active - m] = (vectors[:, ~firm] ** 2).sum(axis=1) > 0.02
 
         # Columns of one standard error each, in the objective's coordinates.
-        self.axes = np.zeros((len(score), firm.sum() + len(linear)))
-        self.axes[active, : firm.sum()] = vectors[:, firm] / np.sqrt(values[firm])
-        self.axes[linear, : firm.sum()] = response @ self.axes[active, : firm.sum()]
-        size = np.sqrt(np.diag(within))
-        root = size[:, None] * np.linalg.cholesky(within / np.outer(size, size))
-        self.axes[linear, firm.sum() :] = root
-        self.distance = float(np.linalg.norm(np.nan_to_num(score) @ self.axes))
+        firm_axes = vectors[:, firm] / np.sqrt(values[firm])
+        n_firm = firm_axes.shape[1]
+        self.axes = np.zeros((len(score), n_firm + len(linear)))
+        self.axes[active, :n_firm] = firm_axes
+        self.axes[linear, :n_firm] = response @ firm_axes
+        self.axes[linear, n_firm:] = np.linalg.cholesky(within)
+        self.distance = math.hypot(*_zero_if_unknown(score) @ self.axes)
         if r.variant.reml:  # Satterthwaite's degrees of freedom allow for theta instead.
-            self.axes[:m, : firm.sum()] = 0
+            self.axes[:m, :n_firm] = 0
+
+    @cached_property
+    def cov(self) -> Array:
+        """The covariance of ``params`` from the observed information, zero for fixed ones."""
+        return self.covariance("oim")[0]
 
     def covariance(self, cov_type: str) -> tuple[Array, list[Doubt]]:
         """Return the covariance of ``params``, zero for fixed ones, and any doubt about it."""
         r = self.restriction
         fine = Stencil(self.point, np.minimum(self.stencil.steps, 1e-4))
-        in_theta = np.nan_to_num(fine.slope(r.thetas(fine.points))).T[r.spec.places]
+        in_theta = _zero_if_unknown(fine.slope(r.thetas(fine.points))).T[r.spec.places]
         thetas = np.where(np.isfinite(self.thetas), self.thetas, self.theta)
         return covariance(r, self.working, self.stencil, thetas, self.axes, in_theta, cov_type)
 

@@ -16,14 +16,13 @@ from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 
 
-def doubts_about(peak: Peak, cov: Array, memory_gain: float, arch_gain: float) -> list[Doubt]:
-    """List what is wrong with a maximum, given the covariance of its parameters."""
+def doubts_about(peak: Peak, memory_gain: float, arch_gain: float) -> list[Doubt]:
+    """List what is wrong with a maximum."""
     r = peak.restriction
     names = r.spec.slots
     free = [names[i] for i in r.positions]
     loose = [name for name, flag in zip(free, peak.loose, strict=False) if flag]
-    errors = dict(zip(r.spec.names, np.sqrt(np.diag(cov)[r.layout.errors]), strict=True))
-    found = [*_root_doubts(peak), *_memory_doubts(peak, errors, loose, memory_gain)]
+    found = [*_root_doubts(peak), *_memory_doubts(peak, loose, memory_gain)]
     found += [*_noise_doubts(peak, loose), *law_doubts(peak, arch_gain)]
     if collapsed := [each for each in found if each.kind == "variance-zero"]:
         return collapsed  # Nothing else about such a fit means anything.
@@ -99,11 +98,11 @@ def _root_remedy(spec: ErrorSpec, factor: LagFactor, root: complex) -> str:
 
 def _root_doubts(peak: Peak) -> Iterator[Doubt]:
     r, names = peak.restriction, peak.restriction.spec.slots
-    n = r.likelihood.count
+    n, is_free = r.likelihood.count, np.isnan(r.theta)
     roots = {
         factor: factor.inverse_roots(peak.theta)
         for factor in r.spec.factors
-        if np.isnan(r.theta[factor.span]).any()
+        if is_free[factor.span].any()
     }
     for factor, u in roots.items():
         if 1 - np.abs(u).max() < min(0.5 * factor.period / n, 0.02):
@@ -112,9 +111,10 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
             message = f"The {factor.title} polynomial has a root on the boundary of {limit}."
             yield Doubt(f"{factor.title} boundary", f"{message} {remedy}.", names[factor.span])
     for (ar, u), (ma, v) in itertools.combinations(roots.items(), 2):
+        if ar.period != ma.period or ar.is_ma == ma.is_ma:
+            continue
         # A pair of roots can slide along a ridge only if every lag is free to follow.
-        is_free = np.isnan(r.theta[np.r_[ar.span, ma.span]]).all()
-        if ar.period != ma.period or ar.is_ma == ma.is_ma or not is_free:
+        if not (is_free[ar.span].all() and is_free[ma.span].all()):
             continue
         # The expected gain in log-likelihood from a pair of roots, over leaving both out.
         room = 1 - np.maximum.outer(np.abs(u), np.abs(v)) ** 2
@@ -130,19 +130,23 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
             )
 
 
-def _memory_doubts(
-    peak: Peak, errors: dict[str, float], loose: list[str], memory_gain: float
-) -> Iterator[Doubt]:
+def _error_of_d(peak: Peak) -> float:
+    """Return the standard error of d."""
+    at = peak.restriction.layout.names.index("d")
+    return float(np.sqrt(peak.cov[at, at]))
+
+
+def _memory_doubts(peak: Peak, loose: list[str], memory_gain: float) -> Iterator[Doubt]:
     r = peak.restriction
-    d, lam = peak.theta[[r.spec.at_d, r.spec.at_lambda]]
+    d, lam = peak.theta[r.spec.at_d], peak.theta[r.spec.at_lambda]
     if r.index(Kind.BOUNDED_D) is not None:
-        if abs(d) > 0.45 and (0.5 - abs(d) < max(1.5 * errors["d"], 1e-3) or "d" in loose):
+        if abs(d) > 0.45 and (0.5 - abs(d) < max(1.5 * _error_of_d(peak), 1e-3) or "d" in loose):
             yield Doubt("d-boundary", long_memory_boundary(r.spec, d), ["d"])
         return
     if r.index(Kind.LAMBDA) is None:
         return
     d_is_free = r.index(Kind.D) is not None
-    if d_is_free and (errors["d"] > 2 or ("d" in loose and lam > 0.1)):
+    if d_is_free and (_error_of_d(peak) > 2 or ("d" in loose and lam > 0.1)):
         message = (
             f"d and lambda lie on a ridge (d = {d:.3g}, lambda = {lam:.3g}) where only the product "
             "d exp(-lambda) matters, so they are weakly identified. ARMA errors of a higher order "

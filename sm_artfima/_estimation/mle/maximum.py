@@ -94,14 +94,15 @@ def find_maximum(
         top = _of_rows(r, found, start, search, maxiter)
 
     peak = top.peak
-    cov, _ = peak.covariance("oim")
-    doubts = doubts_about(peak, cov, top.memory_gain, top.arch_gain)
+    doubts = doubts_about(peak, top.memory_gain, top.arch_gain)
     converged = peak.distance < NOT_CONVERGED or (bool(doubts) and top.converged)
-    if cov_type == "none":
-        cov[:] = np.nan
-    else:
+    if cov_type != "none":
         doubts += coefficient_doubts(r, peak.theta, [each.kind for each in doubts])
-    if cov_type not in ("oim", "none"):
+    if cov_type == "oim":
+        cov = peak.cov.copy()
+    elif cov_type == "none":
+        cov = np.full((len(layout.names), len(layout.names)), np.nan)
+    else:
         cov, more = peak.covariance(cov_type)
         doubts += more
     if not converged and not any(each.kind == "variance-zero" for each in doubts):
