@@ -255,7 +255,7 @@ class ArraySource:
                     f"{listing(self.columns) or 'it has no regressors'}."
                 )
         if given != list(frame.columns):
-            frame = frame.set_axis(pd.Index(given, dtype=object), axis=1)
+            frame = frame.set_axis(convert.column_labels(given), axis=1)
         if self.removed is not None and self.removed[1] in given:
             self._require_unchanged(frame, *self.removed[1:])
         checks.check_size(len(frame), len(self.x_names))

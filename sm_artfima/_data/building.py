@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from sm_artfima._data import checks, convert
 from sm_artfima._data.array_source import ArraySource, response_table
 from sm_artfima._data.dataset import ModelData, Source, read_index
-from sm_artfima._data.formula.design import parse_formula
+from sm_artfima._data.formula.design import Design, parse_formula
+from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.gather import gather
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.formula.source import FormulaSource, Recipe
@@ -98,7 +99,13 @@ def from_formula(
     recipe = Recipe(
         formula, namespace, training, difference, trend=has_trend, variance=variance, zone=line.zone
     )
-    source, y, x = FormulaSource.learn(recipe)
+    try:
+        source, y, x = FormulaSource.learn(recipe)
+    except FormulaError:
+        # Compiled against all of the columns, an unknown name is answered with the nearest one.
+        known = list(dict.fromkeys([*frame.columns, *raw.columns]))
+        Design(formula, known, namespace.objects, difference, {}, variance=variance)
+        raise
     blank = ModelData(y[:0], x[:0], np.arange(0), line, source, decided, missing, difference, True)
     built = replace(blank, witness=witness).holding(source, y, x, line, notes)
     return built.with_level("origin").checked().announced()

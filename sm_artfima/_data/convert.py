@@ -1,7 +1,7 @@
 """Convert containers and dtypes to the few that the rest of the package knows."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,9 +44,9 @@ def is_series(data: Any) -> bool:
 def as_table(data: Any, what: str) -> InputTable:
     """View any one- or two-dimensional container as a frame, which may share its memory."""
     if isinstance(data, pd.DataFrame):
-        return InputTable(data, list(data.columns) != list(range(data.shape[1])), True)
+        return InputTable(data, data.columns.tolist() != list(range(data.shape[1])), True)
     if isinstance(data, pd.Series):
-        return InputTable(data.to_frame(), data.name is not None, True)
+        return InputTable(_as_frame(data), data.name is not None, True)
     if isinstance(data, Mapping):
         return _from_mapping(data, what)
     if from_polars.is_frame(data):
@@ -77,6 +77,19 @@ def as_table(data: Any, what: str) -> InputTable:
         )
     values = np.atleast_1d(values).astype(values.dtype.newbyteorder("="), copy=False)
     return InputTable(pd.DataFrame(values, copy=False), False, False)
+
+
+def column_labels(names: Iterable[Hashable]) -> pd.Index:
+    """Return labels for a frame of our own, as objects: pandas' text labels are slow to use."""
+    return pd.Index(list(names), dtype=object, tupleize_cols=False)
+
+
+def _as_frame(column: pd.Series) -> pd.DataFrame:
+    """Return a series as a frame of one column, which is labelled 0 if it has no name."""
+    frame = column.to_frame(0)
+    if column.name is not None:
+        frame.columns = column_labels([column.name])
+    return frame
 
 
 def _from_mapping(data: Mapping[Any, Any], what: str) -> InputTable:
@@ -123,7 +136,7 @@ def shared_index(endog: InputTable, exog: InputTable | None) -> tuple[pd.Index, 
 
 def select(frame: pd.DataFrame, names: Sequence[Hashable], what: str) -> list[pd.Series]:
     """Return the named columns, each of which must be there exactly once."""
-    present = list(frame.columns)
+    present = frame.columns.tolist()
     absent = [name for name in names if name not in present]
     if absent:
         raise ValueError(
@@ -271,12 +284,14 @@ def columns_of(frame: pd.DataFrame) -> list[pd.Series]:
 
 def frame_of(columns: Mapping[Hashable, Any], index: pd.Index) -> pd.DataFrame:
     """Put columns side by side by position, with no copy and no change of dtype."""
-    series = {}
-    for name, column in columns.items():
+    arrays = {}
+    for position, column in enumerate(columns.values()):
         values = column.array if isinstance(column, pd.Series) else column
-        dtype = column.dtype
-        series[name] = pd.Series(values, dtype=dtype, copy=False)
-    frame = pd.DataFrame(series, index=pd.RangeIndex(len(index)), copy=False)
+        if column.dtype == object:  # pandas would infer another dtype from a bare array.
+            values = pd.Series(values, dtype=object, copy=False)
+        arrays[position] = values
+    frame = pd.DataFrame(arrays, index=pd.RangeIndex(len(index)), copy=False)
+    frame.columns = column_labels(columns)
     frame.index = index
     return frame
 
@@ -329,7 +344,7 @@ def stack(old: pd.DataFrame, new: pd.DataFrame, index: pd.Index) -> pd.DataFrame
             codes = np.concatenate([above.cat.codes, below.cat.codes])
             columns[name] = pd.Categorical.from_codes(codes, dtype=below.dtype)
         elif above.dtype == below.dtype or {above.dtype.kind, below.dtype.kind} <= set("fiM"):
-            columns[name] = pd.concat([above, below] if len(above) else [below], ignore_index=True)
+            columns[name] = pd.concat([above, below], ignore_index=True) if len(above) else below
         else:
             columns[name] = np.concatenate([above.to_numpy(object), below.to_numpy(object)])
     return frame_of(columns, index)

@@ -29,7 +29,7 @@ from sm_artfima._models.options import (
     problem_from,
 )
 from sm_artfima._results.fit import ARTFIMAResults
-from sm_artfima._results.labels import Labelled, by_parameter, parameter_vector
+from sm_artfima._results.labels import Labelled, by_parameter, name_index, parameter_vector
 from sm_artfima._results.posterior import PosteriorResults
 from sm_artfima._support.arguments import flag, one_of
 from sm_artfima._support.stored import Stored, attributes_of, set_attributes
@@ -141,7 +141,7 @@ class BaseModel(Stored, LikelihoodModel):
         if data.is_pandas:
             endog = pd.Series(endog, index=data.index, name=data.y_name, copy=False)
             if exog is not None:
-                exog = pd.DataFrame(exog, data.index, data.regressor_names, copy=False)
+                exog = pd.DataFrame(exog, data.index, name_index(data.regressor_names), copy=False)
         # hasconst=False spares the base class its search for a constant, which costs two SVDs.
         super().__init__(endog, exog, hasconst=False)
         self.data.const_idx = data.constant

@@ -1,6 +1,7 @@
 """Passage between labelled and plain arrays: pandas in, pandas out; arrays in, arrays out."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,9 +20,20 @@ def labelled(values: Array, index: pd.Index | None, name: str | None = None) -> 
     return values if index is None else pd.Series(values, index=index, name=name)
 
 
+def name_index(names: Sequence[str]) -> pd.Index:
+    """Return a new index of these names, in pandas' own dtype for text."""
+    return _name_index(tuple(names)).view()
+
+
+@lru_cache(maxsize=64)
+def _name_index(names: tuple[str, ...]) -> pd.Index:
+    """Return an index to copy; with Arrow's strings, making one takes far longer than that."""
+    return pd.Index(list(names))
+
+
 def by_parameter(problem: Problem, values: Array) -> Labelled:
     """Return one value for each parameter, named if the model was given pandas objects."""
-    return labelled(values, pd.Index(problem.layout.names) if problem.data.is_pandas else None)
+    return labelled(values, name_index(problem.layout.names) if problem.data.is_pandas else None)
 
 
 def parameter_vector(

@@ -164,7 +164,7 @@ class Expression(ast.NodeTransformer):
         """Return the factor's value on these rows."""
         scope = {**self._bound, "_rows_": rows}
         for name, alias in self._aliases.items():
-            column = rows.frame[name]
+            column = rows.column(name)
             if column.dtype == object and not self._handles_nan and is_boolean(column):
                 column = column.eq(True)
             scope[alias] = column if self.local else column.copy()
@@ -228,7 +228,7 @@ class Expression(ast.NodeTransformer):
         raise FormulaError(
             f"The formula uses {name!r}, which is neither a column nor a defined variable. "
             + (f"Did you mean {known[close[0]]!r}?" if close else f"The columns are: {columns}.")
-        )
+        ) from None
 
     def _function(self, node: ast.expr) -> Any:
         """Return what a plain or dotted name calls, if that is known before evaluation."""

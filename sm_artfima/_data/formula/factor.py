@@ -68,17 +68,16 @@ class Factor:
                 raise FormulaError(f"The term {self.code} must give C() a single column.")
             matrix = value[start:]
         else:
-            column = value.iloc[start:].rename(self.code)
+            column = value.iloc[start:] if start else value
             if column.dtype != float and self.code not in rows.frame.columns:
-                column = convert.plain_column(column)
+                column = convert.plain_column(column.rename(self.code))
             numeric = coded is None and column.dtype.kind in "fi"
             if learn and not numeric:
                 self._learn_levels(column[~unknown] if unknown.any() else column, coded, rows)
             if self.levels is not None:
                 return self._level_numbers(column, unknown, self.levels)
-            matrix = (column.to_numpy(float) if numeric else convert.as_numbers(column, self.code))[
-                :, None
-            ]
+            numbers = column.to_numpy(float) if numeric else convert.as_numbers(column, self.code)
+            matrix = numbers[:, None]
         if learn:
             self.width = matrix.shape[1]
             if self.width == 1 and self.code.startswith("te("):

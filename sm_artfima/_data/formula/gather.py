@@ -8,7 +8,7 @@ import pandas as pd
 import patsy
 
 from sm_artfima._data import convert, from_polars
-from sm_artfima._data.formula.design import Design, parse_formula, parse_variance
+from sm_artfima._data.formula.design import parse_formula, parse_variance
 from sm_artfima._data.formula.expression import names_used
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.time.columns import names_a_time
@@ -53,9 +53,6 @@ def gather(
                 convert.require_same_rows(frame.index, value.index, f"The data and {name!r}")
             columns[name] = convert.as_table(objects.pop(name), name).frame.iloc[:, 0]
     namespace = Namespace.capture(objects)
-    # Compiling against all of the columns lets an unknown name be answered with the nearest one.
-    known = list(dict.fromkeys([*frame.columns, *columns]))
-    Design(formula, known, namespace.objects, np.ones(1), {}, variance=variance)
     raw = convert.frame_of(columns, frame.index)
     for name, value in entries.items():  # Those that may be the rows' times are checked as such.
         if from_polars.is_series(value):

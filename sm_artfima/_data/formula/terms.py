@@ -28,15 +28,22 @@ class Rows:
     frame: pd.DataFrame
     clock: int
     has_holidays: bool = True
+    _columns: dict[Hashable, pd.Series] = field(default_factory=dict)
     _nulls: dict[Hashable, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.frame)
 
+    def column(self, name: Hashable) -> pd.Series:
+        """Return a raw column, which the terms share and must not change."""
+        if name not in self._columns:
+            self._columns[name] = self.frame[name]
+        return self._columns[name]
+
     def nulls(self, name: Hashable) -> np.ndarray:
         """Mark the missing values of a raw column."""
         if name not in self._nulls:
-            self._nulls[name] = self.frame[name].isna().to_numpy()
+            self._nulls[name] = pd.isna(self.column(name).array)
         return self._nulls[name]
 
     def unknown(self, reads: Iterable[Read]) -> np.ndarray:

@@ -101,9 +101,9 @@ def _may_follow(line: Timeline, labels: pd.Index) -> bool:
     return True
 
 
-def _next_rows(line: Timeline, labels: pd.Index, steps: int) -> np.ndarray | None:
-    """Return the positions of the labels of the next ``steps`` times, if all are there."""
-    expected, keys = line.future(steps), line.keys(labels)
+def _next_rows(line: Timeline, labels: pd.Index, expected: pd.Index) -> np.ndarray | None:
+    """Return the positions among ``labels`` of the ``expected`` next times, if all are there."""
+    steps, keys = len(expected), line.keys(labels)
     # Among daily rows, only the usual day can stand for its month.
     found = (
         keys.get_indexer(line.keys(expected)) if keys.is_unique else labels.get_indexer(expected)
@@ -157,7 +157,7 @@ def future_rows(
         if not labels.is_unique:
             repeated = show(labels[labels.duplicated().argmax()])
             raise ValueError(f"The index of exog repeats {repeated}. Keep one row a date.")
-        rows = _next_rows(line, labels, steps)
+        rows = _next_rows(line, labels, expected)
         if rows is None:
             absent = expected[line.keys(expected).isin(line.keys(labels)).argmin()]
             how = "as with reset_index(drop=True)"
@@ -174,7 +174,7 @@ def future_rows(
     if numbered := hint is None and len(frame) == steps:
         reference, hint = line, labels
     if hint is not None and hint.is_unique:
-        rows = _next_rows(reference, hint, steps)
+        rows = _next_rows(reference, hint, reference.future(steps))
         if rows is not None:
             return _labelled(
                 frame.iloc[rows], hint[rows] if reference is line else expected, expected

@@ -107,7 +107,9 @@ def is_timed(index: pd.Index) -> bool:
 
 def local(index: pd.Index) -> pd.DatetimeIndex:
     """Return dates as the local clock shows them, or the starts of periods."""
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.tz_localize(None)
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    return index if index.tz is None else index.tz_localize(None)
 
 
 def midnights(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -158,7 +160,7 @@ def has_true_freq(index: pd.DatetimeIndex) -> bool:
         return bool(step.is_on_offset(dates[0]))
     if not follows_wall_clock(step):
         return bool((gaps(dates) == pd.Timedelta(step).to_timedelta64()).all())
-    shown = local(dates)
+    shown = local(dates).array
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
         return bool((shown[:-1] + step == shown[1:]).all())
