@@ -170,3 +170,9 @@ def test_bad_input_is_named(frame, arguments, message):
 def test_bad_options_are_named(option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
         from_arrays(Y, **option)
+
+
+def test_a_fault_in_a_plain_response_is_placed_by_the_labels_of_exog():
+    exog = pd.Series(X, pd.date_range("2020-01-01", periods=8))
+    with pytest.raises(ValueError, match=r"'y' holds .* 'none' in .*2020-01-03"):
+        from_arrays([*Y[:2], "none", *Y[3:]], exog)

@@ -101,6 +101,15 @@ def test_moments_match_quadrature_even_with_mass_at_zero(power, mean, sd):
     assert_allclose(found, [moment(1), moment(2) - moment(1) ** 2], rtol=1e-7)
 
 
+@pytest.mark.parametrize("shape", [(1, 3), (2, 100), (5, 1000)])
+def test_moments_of_many_steps_are_those_of_a_squared_normal(shape):
+    rng = np.random.default_rng(0)
+    mean, sd = rng.uniform(30, 40, shape), rng.uniform(0.5, 2, shape)
+    centre, variance = 1 + mean / 2, sd**2 / 4
+    expected = centre**2 + variance, 4 * centre**2 * variance + 2 * variance**2
+    assert_allclose(BoxCox(0.5).moments(mean, sd), expected, rtol=1e-10)
+
+
 def test_a_negative_power_gives_medians_and_says_so(data):
     ours, theirs = (model.fit() for model in pair(data[:120], -0.5))
     with pytest.warns(FitWarning, match="no mean"):
