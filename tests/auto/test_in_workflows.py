@@ -138,9 +138,7 @@ def test_sktime_gives_the_forecasts_and_the_scores_of_the_forecaster_itself(data
     assert_allclose(forecaster.predict_interval([1, 2, 3], x[90:93]), expected)
 
     windows = ExpandingWindowSplitter([1, 2, 3], initial_window=90, step_length=3)
-    table = evaluate(
-        ARTFIMAForecaster(family="auto"), windows, y, x, scoring=CRPS()
-    )
+    table = evaluate(ARTFIMAForecaster(family="auto"), windows, y, x, scoring=CRPS())
     ours = backtest(AutoARTFIMA(y, x, horizon=3), 6, 3, step=3, window="expanding", n_jobs=1)
     assert_allclose(table["test_CRPS"].mean(), ours.scores["crps"].mean())
     with pytest.raises(ValueError, match="order does not apply"):
