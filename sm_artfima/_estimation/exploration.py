@@ -30,7 +30,7 @@ def without_memory(r: Restriction, climber: Climber, origin: Array, thorough: bo
 def explore(r: Restriction, climber: Climber, found: list[Mode], nested: Mode | None) -> list[Mode]:
     """Return the maxima ``found`` so far with many more, given the best one with d = 0."""
     first = highest(found)
-    points = starts.around(r, first.point)
+    points = starts.around(r, first.point) + starts.whitening_starts(r)
     if nested:
         points.append(nested.point)
         if r.spec.factors:

@@ -152,6 +152,25 @@ def following_starts(restriction: Restriction, base: Array, ar: LagFactor, ma: L
     return np.vstack(found)
 
 
+def whitening_starts(restriction: Restriction) -> list[Array]:
+    """Return points where a free polynomial nearly cancels one whose coefficients are all fixed.
+
+    Without that, a fixed root near the unit circle makes every start far from white noise, and the
+    memory is spent on undoing it.
+    """
+    starts, held = [], restriction.theta
+    for fixed, other in itertools.permutations(restriction.spec.factors, 2):
+        is_opposite = fixed.period == other.period and fixed.order <= other.order
+        if not is_opposite or np.isnan(held[fixed.span]).any():
+            continue
+        if np.isnan(held[other.span]).all() and np.abs(fixed.inverse_roots(held)).max() > 0.5:
+            theta = restriction.thetas(origin(restriction)[None])
+            polynomial = np.r_[1.0, fixed.sign * held[fixed.span]]
+            _replace_roots(theta, other, polynomial[None] * 0.99 ** np.arange(fixed.order + 1))
+            starts += memory_starts(restriction, restriction.point(theta[0]))
+    return starts
+
+
 def _quadratics(moduli: Array | float, frequencies: Array | float) -> Array:
     """Return the polynomials, one a row, that have a complex pair of inverse roots."""
     linear = np.atleast_1d(-2 * moduli * np.cos(frequencies))

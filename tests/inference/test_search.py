@@ -82,3 +82,12 @@ def test_the_posterior_of_the_other_coefficient_is_that_of_quadrature():
     posterior = model.fit_mcmc(4000, fixed=fixed, rng=0)
     assert posterior.params[1] == pytest.approx(mean, abs=0.05 * spread)
     assert posterior.bse[1] == pytest.approx(spread, rel=0.04)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fixed_root_near_the_circle_is_cancelled_by_the_free_polynomial(seed):
+    truth = ARTFIMAProcess([-1.6, -0.603], [0.98], d=1.3, lam=0.18)
+    model = ARTFIMA(truth.generate_sample(260, rng=seed), order=(2, 1))
+    fixed = {"ma.L1": 0.98}
+    from_truth = model.fit([0, -1.6, -0.603, 0.98, 1.3, 0.18, 1], fixed, search=False)
+    assert model.fit(fixed=fixed).llf > from_truth.llf - 0.01
