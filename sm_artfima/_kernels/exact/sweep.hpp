@@ -12,6 +12,7 @@
 #include "filter.hpp"
 #include "lanes.hpp"
 #include "registers.hpp"
+#include "stored.hpp"
 
 namespace sma {
 
@@ -124,22 +125,6 @@ class Sweep {
         }
         for (int t = 0; t < n && level != 0; t += 4) (Four::load(w + t) - level).store(w + t);
         model.ar.filter(column, w, out, n);
-    }
-
-    // Replace n rows of N columns of a block, from `values` on, by their innovations, with the sequences in memory.
-    template <int N>
-    SMA_RARE static void whiten_stored(Schur<double>& schur, Four* const* x, double* values, double* variances,
-                                       double* ones, int n) {
-        vectorised([&] {
-            for (int t = 0; t < n; ++t, schur.step()) {
-                variances[t] = schur.variance(), ones[t] = schur.of_ones;
-                double gain[N];
-                SMA_UNROLL
-                for (int c = 0; c < N; ++c)
-                    gain[c] = (values[c * Block::ROWS + t] -= schur.packing.first(x[c])) * schur.inverse;
-                schur.packing.advance<N>(x, gain, schur.alpha.data());
-            }
-        });
     }
 
     // Write the series' errors given the earlier rows, if they are wanted, and sum the observed rows into `joint`.
