@@ -21,9 +21,19 @@ def _pattern(n: int) -> tuple[Array, tuple[np.ndarray, ...]]:
     return np.vstack([np.zeros(n), axes, -axes, diagonals, -diagonals]), pairs
 
 
+def _fall(count: float) -> float:
+    """Return a fall in the log density of ``count`` rows that stands just clear of rounding."""
+    return max(2e-4, 2e-8 * count)
+
+
+def steps_for(curvatures: Array, count: float, largest: float = 0.05) -> Array:
+    """Return the steps that `choose_steps` would, for a log density whose curvatures are known."""
+    return np.sqrt(_fall(count) / np.maximum(curvatures, _fall(count) / largest**2))
+
+
 def choose_steps(function: Batch, x: Array, count: float, largest: Array | float = 0.05) -> Array:
     """Return steps over which a log density falls just enough to stand clear of rounding."""
-    fall = max(2e-4, 2e-8 * count)
+    fall = _fall(count)
     steps = np.minimum(np.full(len(x), np.sqrt(fall / count)), largest)
     along_axes = _pattern(len(x))[0][: 2 * len(x) + 1]
     for _ in range(8):

@@ -17,14 +17,15 @@ from sm_artfima._estimation import starts
 from sm_artfima._estimation.repeats import collapsed_rows
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import Search
-from sm_artfima._likelihood.derivatives import Batch, Stencil, choose_steps
+from sm_artfima._likelihood.derivatives import Batch, Stencil, choose_steps, steps_for
 from sm_artfima._likelihood.innovations.charts import Conditioned
 from sm_artfima._likelihood.innovations.rows import RowSum
 from sm_artfima._process.layout import Values
 from sm_artfima._support.typing import Array
 
 ROUGH, FINE = 1e-3, 1e-8  # the gains in log-likelihood at which climbs stop
-SHORT = 5000  # rows, up to which a thorough search tries further starts
+SHORT = 5000  # rows, up to which a thorough search tries further starts and climbs by the Hessian
+FORWARD_STEP = 2e-3  # of a one-sided difference in theta's coordinates, times the root of the rows
 CLEAR = 20.0  # a gain in log-likelihood that no other start would overturn
 GARCH_STARTS = [(0.05, 0.93), (0.1, 0.8), (0.25, 0.5), (0.3, 0.05)]  # sums of each kind of weight
 _FAILED = 1e12
@@ -58,7 +59,8 @@ def find_summits(
 ) -> Summits:
     """Climb from the normal likelihood's modes, and from any parameters ``start``."""
     r.workers.stage("Climbing")
-    joint, is_short = Joint(r, maxiter), r.regression.length <= SHORT
+    joint = Joint(r, maxiter)
+    is_short = joint.is_short
     found, arch_gain = [], np.inf
     if thorough or start is None:
         first, arch_gain = joint.at_mode(normal.modes[0].point)
@@ -118,6 +120,8 @@ class Joint:
         self.low = np.r_[np.full(m, -np.inf), r.low, self.chart.low]
         self.high = np.r_[np.full(m, np.inf), r.high, self.chart.high]
         self.is_weight = np.r_[np.zeros(m + r.dim, dtype=bool), self.chart.is_weight]
+        self.is_short = r.regression.length <= SHORT
+        self.forward_step = FORWARD_STEP / np.sqrt(self.rows.count)
         self.passed_over: Summit | None = None  # a collapsed summit that `ranked` has dropped
 
     def at_mode(self, point: Array) -> tuple[Summit, float]:
@@ -235,12 +239,17 @@ class Joint:
         moving[self.inner] = True if held is None else ~held
         if start.height == -np.inf or not moving.any():
             return start
-        if moving[self.inner].any() or tolerance == FINE:
+        moves_theta = bool(moving[self.inner].any())
+        if (moves_theta or tolerance == FINE) and (self.is_short or not r.dim):
             steps = choose_steps(self.along(start.values), start.point, self.rows.count)
             stencil = Stencil(start.point, steps)
             information = -self.rows.derivatives(start.values, stencil, r.thetas(stencil.points))[1]
         else:
-            information = self._rough_information(start.values)
+            information = self._expected_information(start, moves_theta)
+            steps = steps_for(np.diag(information)[self.inner], self.rows.count)
+        n_sides = 2
+        if not self.is_short and tolerance > FINE:
+            n_sides, steps = 1, np.full(r.dim, self.forward_step)
         axes = np.zeros((len(x), moving.sum()))
         axes[moving] = _axes(np.nan_to_num(information[np.ix_(moving, moving)]))
         latest: dict[bytes, tuple] = {}
@@ -262,9 +271,9 @@ class Joint:
             if found is None:
                 return np.zeros(len(step))
             in_theta = np.zeros(r.dim)
-            if moving[self.inner].any():
+            if moves_theta:
                 around = Stencil(point, steps)
-                heights = self.along(values)(around.points[1 : 2 * r.dim + 1])
+                heights = self.along(values)(around.points[1 : n_sides * r.dim + 1])
                 in_theta = np.nan_to_num(around.slope(np.r_[found[0], heights]))
             return -np.r_[found[1], in_theta, found[2]] @ axes
 
@@ -292,18 +301,28 @@ class Joint:
         )
         return found.x, found.nit < self.maxiter
 
-    def _rough_information(self, values: Values) -> Array:
-        """Return about the information at a given theta, without a difference."""
-        chart, white = self.chart, self.rows.whitened(values.theta)
+    def _expected_information(self, summit: Summit, in_theta: bool) -> Array:
+        """Return about the information, from the first derivatives of the one-step errors.
+
+        Those in theta cost a pass of the filter each, and are left at zero unless ``in_theta``.
+        """
+        chart, values = self.chart, summit.values
+        white = self.rows.whitened(values.theta)
         assert white is not None
-        levels = values.sigma2 * np.exp(chart.law.split(values.shape).gamma @ chart.z)
-        scaled = white.errors[:-1] / np.sqrt(levels)
+        residual = white.residual(values.beta)
+        slopes = np.zeros((self.m + self.r.dim, len(residual)))
+        slopes[: self.m] = white.errors[:-1]
+        if in_theta:
+            thetas = self.r.thetas(summit.point + self.forward_step * np.eye(self.r.dim))
+            for j, moved in enumerate(self.rows.residuals(values._replace(theta=thetas)), self.m):
+                slopes[j] = np.nan_to_num(residual - moved) / self.forward_step
+        slopes /= np.sqrt(self.rows.variances(white, residual, values))
         of_law = np.eye(len(chart.fixed))
         z = (chart.z - chart.centre[:, None]) / chart.spread[:, None]
         of_law[: len(z), : len(z)] = z @ z.T / z.shape[1]
         sizes = np.where(chart.is_weight, 3.0, 0.5**0.5)
         of_law = self.rows.count * of_law[np.ix_(chart.free, chart.free)] * np.outer(sizes, sizes)
-        return linalg.block_diag(scaled @ scaled.T, np.eye(self.r.dim), of_law)
+        return linalg.block_diag(slopes @ slopes.T, of_law)
 
 
 def _axes(information: Array) -> Array:

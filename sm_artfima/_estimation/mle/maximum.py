@@ -184,7 +184,10 @@ def _of_rows(
     summits = find_summits(r, found, start, search, maxiter)
     best, *others = summits.found
     r.workers.stage("Standard errors")
-    peak = Peak(r, best.point, Joint(r, maxiter).along(best.values), best.values)
+    joint = Joint(r, maxiter)
+    # The steps of the differences need only a rough curvature, which a long series' stand-in has.
+    cheap = joint.along(best.values) if joint.is_short else found.surface.values
+    peak = Peak(r, best.point, cheap, best.values)
     rivals = [(r.params(each.values), each.height + r.objective.shift) for each in others]
     check = (
         "The search began at the normal likelihood's modes, and climbed on with no approximation."

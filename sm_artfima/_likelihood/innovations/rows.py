@@ -159,15 +159,21 @@ class RowSum(Objective):
 
     def loglike(self, values: Values) -> Array:
         """Return the log-likelihood at each row of theta; NaN where it cannot be evaluated."""
+        (_, weights, nu), levels = self.law.split(values.shape), self._levels(values)
+        with np.errstate(over="ignore"):
+            precisions = np.exp(-levels)
 
         @np.errstate(all="ignore")
         def total(white: Whitened, residual: Array, values: Values) -> float:
-            (_, weights, nu), levels = self.law.split(values.shape), self._levels(values)
-            squares = residual**2 * np.exp(-levels) + white.gaps
+            squares = residual**2 * precisions + white.gaps
             llf = innovations.log_density(squares, weights, self.law.p, float(nu))[0]
             return llf - (levels @ (white.gaps == 0) + white.log_variances.sum()) / 2
 
         return np.array(self._at_each(values, values.theta, total))
+
+    def residuals(self, values: Values) -> list[Array | float]:
+        """Return the one-step errors at unit variance for each row of theta, or NaN on failure."""
+        return self._at_each(values, values.theta, lambda white, residual, values: residual)
 
     def gradient(self, values: Values) -> tuple[float, Array, Array] | None:
         """Return the log-likelihood, and its derivatives in beta and in the law."""
