@@ -150,7 +150,8 @@ def spanned_columns(x: Array, order: Sequence[int], difference: Array) -> list[i
     if len(difference) > 1 and unknown.any() and rows.sum() <= 2 * count:
         # Gaps leave few differences, so judge the levels, beside the constant that they remove.
         rows, difference, columns = ~unknown, np.ones(1), [0, *columns]
-    return [j - 1 for j, _ in _Geometry(x[:, 0], x, rows, difference).dependences(columns)]
+    geometry = _Geometry(np.zeros(len(x)), x, rows, difference)
+    return [j - 1 for j, _ in geometry.dependences(columns)]
 
 
 def has_spline(name: str) -> bool:

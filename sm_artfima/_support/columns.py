@@ -7,6 +7,10 @@ from sm_artfima._support.typing import Array
 
 HEAD = 64  # the leading rows, which are enough to show that most columns vary
 _PANEL = 32  # the columns that LAPACK factorises at a time
+_MANY_COLUMNS = 32  # from which inner products are several times faster than reflections
+# Inner products square the condition number. If columns of unit length have no eigenvalue below
+# this, the factor is still right to about six digits in its worst direction.
+_SMALLEST_EIGENVALUE = 1e-8
 
 
 def constant_column(x: Array) -> int | None:
@@ -28,4 +32,30 @@ def triangular_factor(rows: Array, earlier: Array | None = None) -> Array:
     width = rows.shape[1]
     if earlier is None:
         earlier = np.zeros((width, width))
+    if _MANY_COLUMNS <= width <= len(rows):
+        with np.errstate(over="ignore", invalid="ignore"):
+            factor = _cholesky_factor(earlier.T @ earlier + rows.T @ rows)
+        # A column whose square underflows is not a column of zeros.
+        if factor is not None and not any(
+            part[:, factor.diagonal() == 0].any() for part in (earlier, rows)
+        ):
+            return factor
     return lapack.dtpqrt(0, min(width, _PANEL), earlier, rows)[0]
+
+
+def _cholesky_factor(products: Array) -> Array | None:
+    """Return R with R'R equal to some columns' inner products; None if it would be inaccurate.
+
+    A column of no length gives a row and a column of zeros.
+    """
+    if not np.isfinite(products).all():
+        return None
+    lengths = np.sqrt(products.diagonal())
+    lengths[lengths < 1e-100] = 0
+    divisors = np.where(lengths > 0, lengths, np.inf)
+    cosines = products / divisors / divisors[:, None]
+    np.fill_diagonal(cosines, 1 - _SMALLEST_EIGENVALUE)
+    if lapack.dpotrf(cosines)[1]:
+        return None
+    np.fill_diagonal(cosines, 1)
+    return lapack.dpotrf(cosines)[0] * lengths

@@ -82,11 +82,11 @@ def ewm(rows: Rows, x: Any, halflife: float, reads: set[Read]) -> Any:
     """Return the exponentially weighted mean of ``x``, without what rests on a missing value."""
     if is_coded(x) or np.ndim(x) == 0 or len(x) != len(rows):
         raise ValueError("ewm() needs a column of numbers, with one value a row")
-    values = pd.DataFrame(np.array(x, dtype=float))
+    values = np.array(x, dtype=float)
     values[rows.unknown(reads)] = np.nan
-    if np.isinf(values).any(axis=None):
+    if np.isinf(values).any():
         raise ValueError("its argument has infinite values")
-    mean = values.ewm(halflife=halflife).mean().to_numpy()
+    mean = pd.DataFrame(values).ewm(halflife=halflife).mean().to_numpy()
     return mean if np.ndim(x) == 2 else pd.Series(mean[:, 0], rows.frame.index)
 
 

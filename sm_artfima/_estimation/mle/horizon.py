@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, signal
+from scipy import fft, linalg
 
 from sm_artfima._estimation.mle.covariance import decided_by_few
 from sm_artfima._estimation.mle.doubts import coefficient_doubts
@@ -22,7 +22,6 @@ from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
 from sm_artfima._forecast.conditional import one_step
 from sm_artfima._kernels.exact import filter as exact
-from sm_artfima._likelihood.innovations.normal import Gram
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.threads import serial_blas
@@ -53,15 +52,16 @@ def for_horizon(
 
     first = Restriction(problem, holding(regression.offset), workers).steady
     theta = first.thetas(find_modes(first).modes[0].point)
-    errors, variances, used = Gram(r.likelihood).one_step_errors(theta, regression.series)
-    white = np.zeros(regression.series.shape)
-    white[:, used] = errors / np.sqrt(variances)
-    weights = _weights(problem.spec, theta, horizon, regression.length)
-    weighted = np.reshape(
-        workers.map(lambda row: signal.oaconvolve(row, weights, "same") * used, white[:-1]),
-        (-1, len(used)),
-    )
-    gram = weighted @ white.T
+    found = exact.innovations(problem.spec.lags, theta, regression.series, regression.difference)
+    white, variances = problem.spec.evaluated(found, theta)
+    used = np.isfinite(variances) & ~np.isnan(regression.series[-1])
+    white *= used / np.sqrt(variances)
+    weighted = white[:-1]  # W is the identity for one step.
+    if horizon > 1:
+        band = _weights(problem.spec, theta, horizon, regression.length)
+        weighted = _convolved(weighted, band, workers)
+        weighted *= used
+    gram = np.c_[weighted @ white[:-1].T, weighted @ white[-1]]
     influence = (
         linalg.solve(gram[:, :-1], np.eye(len(gram)), assume_a="sym") if len(gram) else gram[:, :-1]
     )
@@ -90,6 +90,19 @@ def for_horizon(
     )
     doubts = [each._replace(has_profile=False) for each in doubts]
     return with_doubts(replace(estimate, check=check, horizon=horizon), doubts, layout.names)
+
+
+def _convolved(rows: Array, band: Array, workers: Workers) -> Array:
+    """Return each row times the symmetric Toeplitz matrix whose band is given."""
+    half, length, result = len(band) // 2, rows.shape[1], np.empty(rows.shape)
+    size = fft.next_fast_len(length + 2 * half, real=True)
+    response = fft.rfft(band, size)
+
+    def convolve(j: int) -> None:
+        result[j] = fft.irfft(fft.rfft(rows[j], size) * response, size)[half : half + length]
+
+    workers.map(convolve, range(len(rows)))
+    return result
 
 
 def _weights(spec: ErrorSpec, theta: Array, horizon: int, rows: int) -> Array:
