@@ -24,7 +24,7 @@ from joblib import cpu_count
 from options import laws, noise
 from raw import raw_demand, wrong_models
 from routes import routes
-from short import classics, gaps, short_series
+from short import classics, gaps, load_study, short_series
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, FitWarning, backtest, select_order
@@ -172,6 +172,7 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         short_series,
         classics,
         gaps,
+        load_study,
         raw_demand,
         wrong_models,
         laws,
