@@ -31,8 +31,8 @@ SANITIZER_ENV = ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1 PYT
 help:  ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
 
-demo: $(VENV)/.demo  ## Fit and forecast Victorian electricity demand; CSV=path for your own file
-	$(BIN)/python examples/demo.py $(if $(CSV),"$(CSV)") $(ARGS)
+demo: $(VENV)/.demo  ## Forecast Victoria's electricity demand, or CSV=path TARGET=column
+	@$(BIN)/python examples/demo.py $(if $(CSV),"$(CSV)") $(if $(TARGET),--target "$(TARGET)") $(ARGS)
 
 test: $(VENV)/.test  ## Run all but the slow tests; ARGS="..." goes to pytest
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile -m "$(MARKS)" $(ARGS)

@@ -147,7 +147,7 @@ def _times(text: pd.DataFrame, dates: str | None) -> tuple[pd.Series, pd.DataFra
 
 def _chosen(text: pd.DataFrame, target: str | None, inputs: Sequence[str] | None) -> pd.DataFrame:
     """Return the response's column and then those of the inputs."""
-    usable = [name for name in text if not _is_label(text[name])]
+    usable = [name for name in text if not _says_nothing(text[name])]
     if target is None:
         numeric = [name for name in usable if _is_numeric(text[name])]
         known = [name for name in numeric if reader.plain_name(name) in TARGET_NAMES]
@@ -158,7 +158,7 @@ def _chosen(text: pd.DataFrame, target: str | None, inputs: Sequence[str] | None
     response = _heading(text, target)
     if inputs is None:
         for name in text.columns.difference([*usable, response], sort=False):
-            print(f"The column {name!r} only numbers or dates the rows, so it is left out.")
+            print(f"The column {name!r} is blank, or only numbers or dates the rows. Left out.")
     wanted = usable if inputs is None else [_heading(text, name) for name in inputs]
     return text[list(dict.fromkeys([response, *wanted]))]
 
@@ -185,9 +185,9 @@ def _is_numeric(column: pd.Series) -> bool:
     return filled.isin(cells.TRUTHS).all() or filled.map(cells.is_number).mean() >= 0.5
 
 
-def _is_label(column: pd.Series) -> bool:
-    """Tell whether a column counts the rows from 0 or 1, or gives their dates again."""
+def _says_nothing(column: pd.Series) -> bool:
+    """Tell whether a column is blank, counts the rows from 0 or 1, or gives their dates again."""
     counts = [[str(i + first) for i in range(len(column))] for first in (0, 1)]
     filled = _filled(column)
-    is_dates = len(filled) > 0 and filled.map(cells.is_date).all()
-    return column.tolist() in counts or bool(is_dates and not _is_numeric(column))
+    is_dates = all(map(cells.is_date, filled)) and not _is_numeric(column)
+    return filled.empty or column.tolist() in counts or is_dates

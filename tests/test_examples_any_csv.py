@@ -32,9 +32,9 @@ def test_every_column_is_kept_under_its_own_heading(read, capsys):
 
 
 def test_the_response_and_the_inputs_can_be_named(read, capsys):
-    text = "id,date,Load (MW),Temp,y|1,2021-01-01,5,6,7|2,2021-01-02,8,9,4"
+    text = "id,date,Load (MW),Temp,y,note|1,2021-01-01,5,6,7,|2,2021-01-02,8,9,4,"
     assert list(read(text)) == ["y", "Load (MW)", "Temp"]
-    assert "'id' only numbers" in capsys.readouterr().out
+    assert "'id' is blank, or only numbers" in capsys.readouterr().out
     assert list(read(text, "load")) == ["Load (MW)", "Temp", "y"]
     assert list(read(text, "y", ["temp"])) == ["y", "Temp"]
 
