@@ -1,7 +1,7 @@
 """Local climbs of a likelihood, and telling its maxima apart."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,10 +55,12 @@ class Climber:
             return [self(point, tolerance, None, known) for point in points]
         return self.workers.map(lambda point: self(point, tolerance, None, known), points)
 
-    def adding(self, points: Iterable[Array], found: list[Mode]) -> list[Mode]:
+    def adding(self, points: Sequence[Array] | Array, found: list[Mode]) -> list[Mode]:
         """Return the maxima ``found`` so far, and the ends of rough climbs from more points."""
-        known = np.column_stack([[mode.point for mode in found], [mode.height for mode in found]])
-        heights = set(known[:, -1])
+        if not len(points):
+            return found
+        known = np.array([[*mode.point.tolist(), mode.height] for mode in found])
+        heights = {mode.height for mode in found}
         return found + [new for new in self.each(points, ROUGH, known) if new.height not in heights]
 
     def holding(self, held: np.ndarray, point: Array) -> "Climber":

@@ -48,10 +48,9 @@ def explore(r: Restriction, climber: Climber, found: list[Mode], nested: Mode | 
         points += starts.ridge_starts(r, nested.point)
     found = climber.adding(points, found)
 
-    rng = np.random.default_rng(0)  # a fixed stream, so that every call gives the same answer
-    for _ in range(HOP_ROUNDS):
+    for draws in starts.hop_draws(HOP_ROUNDS, min(3 * r.dim, MOST_HOPS), r.dim):
         best, n_known = highest(found), len(found)
-        hops = starts.hops(r, best.point, min(3 * r.dim, MOST_HOPS), rng)
+        hops = starts.hops(r, best.point, draws)
         found = climber.adding(hops[: r.dim], found)
         if len(found) > n_known:  # If all of those led to known maxima, the surface is simple.
             found = climber.adding(hops[r.dim :], found)

@@ -4,6 +4,7 @@ import copy
 import difflib
 import itertools
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +18,7 @@ from sm_artfima._likelihood.innovations.charts import Conditioned
 from sm_artfima._likelihood.innovations.normal import Gram, Variant
 from sm_artfima._likelihood.innovations.rows import RowSum
 from sm_artfima._process.layout import Values
+from sm_artfima._process.polynomials import LagFactor
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
@@ -49,7 +51,9 @@ class Restriction:
     ) -> None:
         self.problem, self.spec, self.layout = problem.checked(), problem.spec, problem.layout
         layout, data = self.layout, problem.data
-        self.fixed = layout.checked(fixed_vector(layout.names, fixed or {}), free=True)
+        self.fixed = fixed_vector(layout.names, fixed or {})
+        if fixed:
+            layout.checked(self.fixed, free=True)
         held = layout.split(self.fixed)
         self.free_beta, self.theta = np.isnan(held.beta), held.theta
         (self.positions,) = np.isnan(self.theta).nonzero()
@@ -80,9 +84,9 @@ class Restriction:
             self.high[edge] = np.minimum(self.high[edge], np.log(1000 * self.regression.length) / 2)
             self.low[edge] = -self.high[edge]
         self.plain = self.chart()
-        for factor in self.spec.factors:
+        for factor in self.free_factors:
             reach = factor.order * factor.period
-            if reach >= self.regression.length and np.isnan(self.theta[factor.span]).any():
+            if reach >= self.regression.length:
                 raise ValueError(
                     f"The {factor.title} terms reach back {reach} lags, but the series has only "
                     f"{self.regression.length} values. Give more data or a smaller model."
@@ -102,6 +106,12 @@ class Restriction:
         """The number of free parameters in theta."""
         return len(self.positions)
 
+    @cached_property
+    def free_factors(self) -> list[LagFactor]:
+        """The AR and MA polynomials that have a free coefficient."""
+        is_free = np.isnan(self.theta).tolist()
+        return [factor for factor in self.spec.factors if any(is_free[factor.span])]
+
     @property
     def free(self) -> np.ndarray:
         """Which of all the parameters are free."""
@@ -109,7 +119,10 @@ class Restriction:
 
     def index(self, *kinds: Kind) -> int | None:
         """Return the coordinate of one of these kinds, if there is one."""
-        return next((i for i, each in enumerate(self.coordinates) if each.kind in kinds), None)
+        for i, each in enumerate(self.coordinates):
+            if each.kind in kinds:
+                return i
+        return None
 
     def chart(self, d_floor: float = 0.0) -> Chart:
         """Return the compiled map from coordinates to theta."""

@@ -1,6 +1,8 @@
 """Starting points for the mode search, in unconstrained coordinates."""
 
 import itertools
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,18 +21,20 @@ NOISE = [-3.0, 3.0]  # log ratios
 # Inverse roots of an AR and an MA term that nearly cancel, which is where rival modes sit.
 CANCELLING = [(0.95, 0.85), (0.85, 0.95), (0.995, 0.98), (0.97, 0.995), (0.6, 0.4), (-0.9, -0.8)]
 CANCELLING += [(-0.9, -0.98)]
+_CANCELLING_AR = np.array([(1.0, -ar) for ar, _ in CANCELLING])  # the same, as polynomials
+_CANCELLING_MA = np.array([(1.0, -ma) for _, ma in CANCELLING])
 SLOW_CYCLE = 0.4  # the frequency below which memory can stand for a cancelling root
 
 
 def origin(restriction: Restriction) -> Array:
     """Return white noise or, if some coefficients are fixed, a stationary point that has them."""
-    theta = np.nan_to_num(restriction.theta)
+    theta = np.where(np.isnan(restriction.theta), 0.0, restriction.theta)
     if restriction.index(Kind.LAMBDA) is not None:
         theta[restriction.spec.at_lambda] = np.exp(-2.0)
     if restriction.index(Kind.NOISE) is not None:
         theta[restriction.spec.at_noise] = 1.0
     for factor in restriction.spec.factors:
-        if theta[factor.span].any():
+        if any(theta[factor.span]):
             theta[factor.span] = _completed(factor, restriction.theta[factor.span])
     return restriction.point(theta)
 
@@ -67,7 +71,7 @@ def memory_starts(restriction: Restriction, base: Array, pairs: list = MEMORY) -
 
 def free_pairs(restriction: Restriction) -> list[tuple[LagFactor, LagFactor]]:
     """Return each AR polynomial with the MA one of its period, if both have free coefficients."""
-    free = [f for f in restriction.spec.factors if np.isnan(restriction.theta[f.span]).any()]
+    free = restriction.free_factors
     return [
         (ar, ma)
         for ar, ma in itertools.product(free, free)
@@ -79,10 +83,9 @@ def cancelling_starts(restriction: Restriction, base: Array) -> list[Array]:
     """Return ``base`` with a nearly cancelling pair of real roots in its AR and MA terms."""
     starts: list[Array] = []
     for ar, ma in free_pairs(restriction):
-        new = np.array(CANCELLING)
-        thetas = np.tile(restriction.thetas(base), (len(new), 1))
-        _replace_roots(thetas, ar, np.c_[np.ones(len(new)), -new[:, 0]])
-        _replace_roots(thetas, ma, np.c_[np.ones(len(new)), -new[:, 1]])
+        thetas = restriction.thetas(base[None]).repeat(len(CANCELLING), axis=0)
+        _replace_roots(thetas, ar, _CANCELLING_AR)
+        _replace_roots(thetas, ma, _CANCELLING_MA)
         starts += list(restriction.point(thetas))
     return starts
 
@@ -107,7 +110,7 @@ def slow_cycle_starts(restriction: Restriction, base: Array, cycles: list[Cycle]
     enough for a cycle, with or without a real root in the other.
     """
     spec, theta, thetas = restriction.spec, restriction.thetas(base), []
-    plain = [f for f in spec.factors if f.period == 1 and np.isnan(restriction.theta[f.span]).any()]
+    plain = [f for f in restriction.free_factors if f.period == 1]
     for factor in (f for f in plain if f.order > 1):
         slow = [each for each in cycles if each.frequency < SLOW_CYCLE]
         suited = (each for each in slow if (each.ma_modulus > each.ar_modulus) == factor.is_ma)
@@ -183,22 +186,23 @@ def _replace_roots(thetas: Array, factor: LagFactor, polynomials: Array) -> None
     The factor must be the same in every row to begin with.
     """
     degree = polynomials.shape[1] - 1
-    kept: Array = np.ones(1)
+    product = polynomials
     if factor.order > degree:
         roots = sorted(factor.inverse_roots(thetas[0]), key=abs)[degree:]
-        kept = np.poly(roots).real.astype(float)
-    product = np.zeros((len(thetas), factor.order + 1))
-    for j, coefficient in enumerate(kept):
-        product[:, j : j + degree + 1] += coefficient * polynomials
+        product = np.zeros((len(thetas), factor.order + 1))
+        for j, coefficient in enumerate(np.poly(roots).real):
+            product[:, j : j + degree + 1] += coefficient * polynomials
     thetas[:, factor.span] = factor.sign * product[:, 1:]
 
 
 def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
     """Return points where AR or MA roots near one have been traded for memory, or the reverse."""
     d, starts = restriction.index(Kind.D, Kind.BOUNDED_D), []
+    if d is None:
+        return []
     theta = restriction.thetas(base)
-    for factor in restriction.spec.factors:
-        if factor.period > 1 or d is None or not np.isnan(restriction.theta[factor.span]).any():
+    for factor in restriction.free_factors:
+        if factor.period > 1:
             continue
         roots = factor.inverse_roots(theta)
         roots = roots[np.argsort(-roots.real)]
@@ -226,8 +230,8 @@ def trading_starts(restriction: Restriction, base: Array) -> list[Array]:
 def ridge_starts(restriction: Restriction, base: Array) -> list[Array]:
     """Return ``base`` with memory that acts as one more short-lived term, alone or cancelled."""
     starts = memory_starts(restriction, base, RIDGE)
-    for factor in restriction.spec.factors:
-        if factor.period == 1 and np.isnan(restriction.theta[factor.span]).any():
+    for factor in restriction.free_factors:
+        if factor.period == 1:
             d, lam = RIDGE[0] if factor.is_ma else RIDGE[1]
             theta = restriction.thetas(base[None])
             _replace_roots(theta, factor, np.array([[1.0, -abs(d) * np.exp(-lam)]]))
@@ -253,18 +257,40 @@ def memory_of(restriction: Restriction) -> np.ndarray:
     return (kinds == Kind.D) | (kinds == Kind.BOUNDED_D) | (kinds == Kind.LAMBDA)
 
 
-def hops(restriction: Restriction, base: Array, count: int, rng: np.random.Generator) -> Array:
+class HopDraws(NamedTuple):
+    """The random numbers of some hops, with a row for each hop and a column for each coordinate."""
+
+    normals: Array
+    log_lambdas: Array
+    is_redrawn: np.ndarray
+
+
+@lru_cache(maxsize=32)
+def hop_draws(rounds: int, count: int, dim: int) -> tuple[HopDraws, ...]:
+    """Return the random numbers of each round of ``count`` hops; every search gets the same."""
+    rng, shape, found = np.random.default_rng(0), (count, dim), []
+    for _ in range(rounds):
+        normals, log_lambdas = rng.standard_normal(shape), rng.uniform(-7, 0.5, shape)
+        is_redrawn = rng.random(shape) < 0.5
+        is_redrawn[np.arange(count), rng.integers(dim, size=count)] = True
+        found.append(HopDraws(normals, log_lambdas, is_redrawn))
+    return tuple(found)
+
+
+def hops(restriction: Restriction, base: Array, draws: HopDraws) -> Array:
     """Return copies of ``base``, each with about half of its coordinates drawn afresh."""
-    kinds, is_stretched, shape = restriction.kinds, restriction.radii > 0, (count, len(base))
-    normals = rng.standard_normal(shape)
-    fresh = np.where(
-        (kinds == Kind.COEFFICIENT) & ~is_stretched, base + 0.2 * normals, 1.2 * normals
-    )
-    fresh = np.where(kinds == Kind.D, 0.4 + 0.8 * normals, fresh)
-    fresh = np.where(kinds == Kind.LAMBDA, rng.uniform(-7, 0.5, shape), fresh)
-    chosen = rng.random(shape) < 0.5
-    chosen[np.arange(count), rng.integers(len(base), size=count)] = True
-    return np.where(chosen, fresh, np.where(is_stretched, np.clip(base, -3, 3), base))
+    normals, log_lambdas, is_redrawn = draws
+    fresh, kept = 1.2 * normals, base.copy()
+    for i, each in enumerate(restriction.coordinates):
+        if each.radius > 0:
+            kept[i] = min(max(base[i], -3), 3)
+        elif each.kind == Kind.COEFFICIENT:
+            fresh[:, i] = base[i] + 0.2 * normals[:, i]
+        elif each.kind == Kind.D:
+            fresh[:, i] = 0.4 + 0.8 * normals[:, i]
+        elif each.kind == Kind.LAMBDA:
+            fresh[:, i] = log_lambdas[:, i]
+    return np.where(is_redrawn, fresh, kept)
 
 
 def _with(base: Array, changes: dict) -> Array:

@@ -1,6 +1,5 @@
 """The threads of one fit, with its progress bar and a prompt answer to Ctrl-C."""
 
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -21,16 +20,17 @@ class Workers:
 
     def __init__(self, n_jobs: int | None = 1, progress: bool | None = False) -> None:
         self.n_threads = thread_count(n_jobs)
-        self._pool = ThreadPoolExecutor(self.n_threads)
-        self._stopped = threading.Event()
+        self._pool: ThreadPoolExecutor | None = None  # until there is work for it
+        self._is_stopped = False
         self.bar = progress_of(progress, QUIET_SECONDS)
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._stopped.set()
-        self._pool.shutdown()
+        self._is_stopped = True
+        if self._pool is not None:
+            self._pool.shutdown()
         self.bar.close()
 
     def stage(self, name: str, steps: int | None = None) -> None:
@@ -39,7 +39,7 @@ class Workers:
 
     def poll(self) -> None:
         """Keep the bar alive during a long item, and end that item if the fit has been stopped."""
-        if self._stopped.is_set():
+        if self._is_stopped:
             raise CancelledError
         self.bar.update(0)
 
@@ -54,11 +54,14 @@ class Workers:
             return None
 
         def drain() -> None:
-            while (taken := take()) and not self._stopped.is_set():
+            while (taken := take()) and not self._is_stopped:
                 results[taken[0]] = function(taken[1])
                 self.bar.update()
 
-        others = [self._pool.submit(drain) for _ in range(min(self.n_threads, len(waiting)) - 1)]
+        others = []
+        if (n_others := min(self.n_threads, len(waiting)) - 1) > 0:
+            self._pool = self._pool or ThreadPoolExecutor(self.n_threads)
+            others = [self._pool.submit(drain) for _ in range(n_others)]
         drain()
         for other in others:
             other.result()

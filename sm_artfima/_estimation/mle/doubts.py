@@ -99,13 +99,9 @@ def _root_remedy(spec: ErrorSpec, factor: LagFactor, root: complex) -> str:
 def _root_doubts(peak: Peak) -> Iterator[Doubt]:
     r, names = peak.restriction, peak.restriction.spec.slots
     n, is_free = r.likelihood.count, np.isnan(r.theta)
-    roots = {
-        factor: factor.inverse_roots(peak.theta)
-        for factor in r.spec.factors
-        if is_free[factor.span].any()
-    }
+    roots = {factor: factor.inverse_roots(peak.theta) for factor in r.free_factors}
     for factor, u in roots.items():
-        if 1 - np.abs(u).max() < min(0.5 * factor.period / n, 0.02):
+        if 1 - max(abs(u)) < min(0.5 * factor.period / n, 0.02):
             remedy = _root_remedy(r.spec, factor, u[np.abs(u).argmax()])
             limit = "invertibility" if factor.is_ma else "stationarity"
             message = f"The {factor.title} polynomial has a root on the boundary of {limit}."
@@ -117,8 +113,10 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
         if not (is_free[ar.span].all() and is_free[ma.span].all()):
             continue
         # The expected gain in log-likelihood from a pair of roots, over leaving both out.
-        room = 1 - np.maximum.outer(np.abs(u), np.abs(v)) ** 2
-        if (n / 2 * np.abs(np.subtract.outer(u, v)) ** 2 < NO_GAIN * room).any():
+        if any(
+            n / 2 * abs(a - b) ** 2 < NO_GAIN * (1 - max(abs(a), abs(b)) ** 2)
+            for a, b in itertools.product(u.tolist(), v.tolist())
+        ):
             message = (
                 f"An {ar.title} root and an {ma.title} root nearly cancel, so their coefficients "
                 "lie on a ridge and are weakly identified. Lower both orders by one."
