@@ -99,7 +99,7 @@ class _Geometry:
     def _blocks(
         columns: list[Array], scale: Array, rows: np.ndarray, difference: Array
     ) -> Iterator[Array]:
-        lost, lags = len(difference) - 1, np.flatnonzero(difference)
+        lost, lags = len(difference) - 1, difference.nonzero()[0]
         for start in range(0, len(rows), _BLOCK_ROWS):
             keep = rows[start : start + _BLOCK_ROWS]
             block = np.zeros((len(keep), len(columns) + 1), order="F")
@@ -191,7 +191,7 @@ def clear_of(bad: np.ndarray, difference: Array) -> np.ndarray:
     """Mark the differenced rows into which no bad row enters."""
     lost = len(difference) - 1
     rows = np.ones(len(bad) - lost, dtype=bool)
-    for lag in np.flatnonzero(difference):
+    for lag in difference.nonzero()[0]:
         rows &= ~bad[lost - lag : len(bad) - lag]
     return rows
 

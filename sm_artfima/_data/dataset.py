@@ -123,7 +123,7 @@ class ModelData(Stored):
         """The column of x that is constant, if there is one."""
         names = self.x_names
         for name in ("Intercept", "const"):  # On a few rows, other columns can be constant too.
-            if name in names and constant_column(self.x[:, [names.index(name)]]) == 0:
+            if name in names and constant_column(self.x[:, names.index(name), None]) == 0:
                 return names.index(name)
         return constant_column(self.regressors)
 
@@ -372,10 +372,9 @@ class ModelData(Stored):
 
     def with_level(self, role: str) -> "ModelData":
         """Note, in place of any relations, which regressors make up for a missing constant."""
-        has_none = self.trend == "n" and len(self.difference) == 1
-        return replace(
-            self, relations=relations.level(self.regressors, self.x_names, role) if has_none else []
-        )
+        if self.trend == "n" and len(self.difference) == 1:
+            return replace(self, relations=relations.level(self.regressors, self.x_names, role))
+        return replace(self, relations=[]) if self.relations else self
 
     def for_refit(
         self, change: Callable[["ModelData"], "ModelData"], fixed: Collection[str]

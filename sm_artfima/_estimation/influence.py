@@ -3,8 +3,10 @@
 import numpy as np
 from scipy import special, stats
 
+from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
-from sm_artfima._forecast import conditional
+from sm_artfima._forecast.volatility import Volatility
+from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._support.notices import Notice, doubt
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import row_name
@@ -29,12 +31,9 @@ def few_rows(r: Restriction, params: Array) -> list[Notice]:
         return [doubt("few-rows", text)]
     if r.problem.law.is_t:  # It gives such rows little weight.
         return []
-    try:
-        mean, variance, *_ = conditional.one_step(r.layout, r.problem.y, data.x, params)
-    except ValueError:  # An approximate likelihood can end where the exact filter cannot go.
+    squares = _squared_errors(r.problem, params)
+    if squares is None:  # An approximate likelihood can end where the exact filter cannot go.
         return []
-    squares = (r.problem.y - mean) ** 2 / variance
-    squares[np.isnan(squares)] = 0.0
     counts = np.arange(1, min(FEW_ROWS, spare // 3) + 1)
     largest = np.sort(squares)[::-1][: len(counts)]
     shares = largest.cumsum() / squares.sum()
@@ -51,6 +50,24 @@ def few_rows(r: Restriction, params: Array) -> list[Notice]:
         "series that is mostly zeros needs another kind of model."
     )
     return [doubt("few-rows", text)]
+
+
+def _squared_errors(problem: Problem, params: Array) -> Array | None:
+    """Return each row's squared one-step error over its variance, up to a common factor.
+
+    It is zero where a row is missing or has no prediction. Return None if the filter fails.
+    """
+    spec, y, values = problem.spec, problem.y, problem.layout.split(params)
+    residual = y - problem.data.regressors @ values.beta
+    found = exact.innovations(spec.lags, values.theta, residual[None], spec.difference_polynomial)
+    if found is None:
+        return None
+    errors, variances = found
+    if not problem.law.is_steady:
+        own = Volatility(problem.law, np.array([values.sigma2]), values.shape[None])
+        _, scales = own.after(own.before(), y, problem.data.x, errors, variances[None])
+        variances = variances * scales[0]
+    return np.where(np.isfinite(variances) & ~np.isnan(y), errors[0] ** 2 / variances, 0.0)
 
 
 def sandwich_sizes(r: Restriction, theta: Array) -> Array:

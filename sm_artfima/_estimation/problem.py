@@ -22,7 +22,7 @@ from sm_artfima._likelihood.regression import Regression, predicted_rows, standa
 from sm_artfima._likelihood.spectral.debiased import Debiased
 from sm_artfima._likelihood.spectral.whittle import Whittle
 from sm_artfima._process.law import Law
-from sm_artfima._process.layout import Layout
+from sm_artfima._process.layout import Layout, layout_of
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.typing import Array
@@ -100,7 +100,7 @@ class Problem:
     @cached_property
     def layout(self) -> Layout:
         """The parameters."""
-        return Layout(self.data.regressor_names, self.spec, self.law)
+        return layout_of(tuple(self.data.regressor_names), self.spec, self.law)
 
     @property
     def compares_as(self) -> str:
@@ -123,7 +123,7 @@ class Problem:
 
     def likelihood_of(self, y: Array, x: Array) -> Likelihood:
         """Return this kind of likelihood for a regression of these rows."""
-        regression = replace(standardise(self.spec, y, x), log_slope=self._log_slope)
+        regression = standardise(self.spec, y, x, self._log_slope)
         return LIKELIHOODS[self.likelihood](regression, self.taper)
 
     def z_of(self, regression: Regression) -> Array:

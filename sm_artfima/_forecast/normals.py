@@ -61,8 +61,8 @@ class Normals:
     def _moments(self) -> tuple[Array, Array]:
         units = self.units
         if units.is_linear:
-            variance = self._mixed(self.means, self.variances)[1]
-            return self.mean(), variance * units.scale**2
+            mean, variance = self._mixed(self.means, self.variances)
+            return units.to_original(mean), variance * units.scale**2
         if not units.transform.has_mean:
             return self.quantiles(np.array([0.5]))[:, 0], np.full(self.steps, np.inf)
         means, variances = units.transform.moments(*self._transformed())

@@ -1,6 +1,7 @@
 """The regression in a form that is free of units and well conditioned."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,10 +57,10 @@ class Regression:
         """The number of time points after differencing, gaps included."""
         return self.series.shape[1] - len(self.difference) + 1
 
-    @property
+    @cached_property
     def n_missing(self) -> int:
         """The number of gaps."""
-        return int(np.isnan(self.series[-1]).sum())
+        return int(np.count_nonzero(np.isnan(self.series[-1])))
 
     def beta(self, working: Array) -> Array:
         """Convert coefficients, along the last axis, to the data's units."""
@@ -86,9 +87,9 @@ class Regression:
         )
 
 
-def standardise(spec: ErrorSpec, y: Array, x: Array) -> Regression:
-    """Reduce a response in levels and its regressors to working series."""
-    seen = np.flatnonzero(~np.isnan(y))
+def standardise(spec: ErrorSpec, y: Array, x: Array, log_slope: float = 0.0) -> Regression:
+    """Reduce a response in levels and its regressors to working series; see `Regression`."""
+    (seen,) = (~np.isnan(y)).nonzero()
     rows = slice(seen[0], seen[-1] + 1)  # gaps at either end tell nothing
     series = np.empty((x.shape[1] + 1, rows.stop - rows.start))
     series[:-1], series[-1] = x[rows].T, y[rows]
@@ -104,7 +105,7 @@ def standardise(spec: ErrorSpec, y: Array, x: Array) -> Regression:
     has_constant = len(difference) == 1 and _put_constant_first(series, basis, used)
     first = int(has_constant)
     if has_constant or len(difference) > 1:
-        means = series[first:, used].mean(axis=1)
+        means = series[first:, used].sum(axis=1) / np.count_nonzero(observed)
         series[first:] -= means[:, None]
         if has_constant:
             basis[1:] -= means[:, None] * basis[0]
@@ -133,7 +134,16 @@ def standardise(spec: ErrorSpec, y: Array, x: Array) -> Regression:
     offset, matrix = -unit * basis[-1, :-1], unit * basis[:-1, :-1].T
     start = int(rows.stop - series.shape[1])
     return Regression(
-        spec, series, start, sample.shape[1], difference, has_constant, offset, matrix, unit
+        spec,
+        series,
+        start,
+        sample.shape[1],
+        difference,
+        has_constant,
+        offset,
+        matrix,
+        unit,
+        log_slope,
     )
 
 

@@ -1,6 +1,7 @@
 """The one place that knows where each parameter sits in a parameter vector."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Layout:
         self.spec, self.law = spec, law
         self.parts: list[Part] = [Regressors(regressors), *spec.parts, *law.parts]
         self.names = [name for part in self.parts for name in part.names]
+        self._spans = parts.spans(self.parts)
         self.beta = slice(0, len(regressors))
         self.errors = slice(self.beta.stop, self.beta.stop + len(spec.names))
         self.sigma2 = len(self.names) - 1
@@ -89,7 +91,7 @@ class Layout:
 
     def coordinates(self, params: Array) -> list[Coordinate]:
         """Return each parameter's coordinate, given the fixed ones and NaN for the others."""
-        return [c for part, span in parts.spans(self.parts) for c in part.coordinates(params[span])]
+        return [c for part, span in self._spans for c in part.coordinates(params[span])]
 
     def checked(self, params: ArrayLike, free: bool = False) -> Array:
         """Return ``params`` as an array if they describe a model; with ``free``, NaN is allowed."""
@@ -101,3 +103,9 @@ class Layout:
             )
         parts.validate(self.parts, values, free)
         return values
+
+
+@lru_cache(maxsize=256)
+def layout_of(regressors: tuple[str, ...], spec: ErrorSpec, law: Law) -> Layout:
+    """Return a layout that all the models with these parameters share, and none may change."""
+    return Layout(regressors, spec, law)

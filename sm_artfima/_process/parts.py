@@ -105,7 +105,7 @@ class Polynomial:
         """Return partial autocorrelations or, if some coefficients are fixed, the coefficients."""
         prior = "ma" if self.factor.is_ma else "ar"
         partial = Coordinate(prior, kind=Kind.PARTIAL, low=-9.0, high=9.0, reach=1.0, radius=1.0)
-        n_free = np.isnan(values).sum()
+        n_free = sum(map(math.isnan, values))
         if n_free == self.factor.order:
             return [partial] * len(values)
         if n_free == 1 and self.factor.order == 2:

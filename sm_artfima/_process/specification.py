@@ -1,7 +1,7 @@
 """The orders of an error process, and the parts that they call for."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -76,7 +76,7 @@ class ErrorSpec:
                     f"The model reaches back {lag:,} lags, above the limit of {MAX_LAG:,}. "
                     "Describe a long season with fourier() terms in the formula instead."
                 )
-        return spec
+        return _shared(spec)
 
     @property
     def order(self) -> tuple[Any, int, Any]:
@@ -206,6 +206,12 @@ class ErrorSpec:
     def polynomial(self, theta: Array, is_ma: bool) -> Array:
         """Return the AR or the MA polynomial with its seasons multiplied out."""
         return product((f.polynomial(theta), f.period) for f in self.factors if f.is_ma == is_ma)
+
+
+@lru_cache(maxsize=256)
+def _shared(spec: ErrorSpec) -> ErrorSpec:
+    """Return the first specification that equalled this one, whose properties are worked out."""
+    return spec
 
 
 def _is_sequence(value: object) -> bool:

@@ -278,6 +278,7 @@ class Fitted:
     def forecaster(self, most: int | None = None) -> Forecaster:
         """Return what forecasts under at most so many draws, evenly spaced through the chains."""
         total = len(self.draws)
-        count = total if most is None else min(whole_number(most, "draws", 1), total)
-        chosen = self.draws[np.arange(count) * total // count]
+        chosen = self.draws
+        if most is not None and (count := whole_number(most, "draws", 1)) < total:
+            chosen = self.draws[np.arange(count) * total // count]
         return Forecaster(self.problem.layout, chosen, self.problem.units)

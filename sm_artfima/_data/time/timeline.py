@@ -206,7 +206,7 @@ class Timeline:
                     f"{steps:,} steps after {show(index[-1])} is beyond the dates that pandas can "
                     "hold. Ask for fewer, or use a PeriodIndex."
                 ) from None
-        last = int(spacing.ticks(index[-1:])[0])
+        last = int(index.asi8[-1] if spacing.is_dated(index) else index[-1])
         labels = pd.RangeIndex(last + step, last + step * (steps + 1), step, name=index.name)
         if isinstance(index, pd.PeriodIndex):
             periods = pd.arrays.PeriodArray(np.array(labels), dtype=index.dtype)

@@ -112,7 +112,8 @@ def find_maximum(
         )
         doubts = [each for each in doubts if each.kind == "repeats"]  # which may be the cause
         doubts.append(Doubt("not-converged", message, layout.names, has_profile=False))
-    cov[~r.free] = cov[:, ~r.free] = np.nan
+    is_fixed = ~r.free
+    cov[is_fixed] = cov[:, is_fixed] = np.nan
     notices = few_rows(r, peak.params)
 
     rivals = sorted(
@@ -224,6 +225,8 @@ def _confirm(r: Restriction, found: Search, maxiter: int) -> tuple[Peak, list[Mo
 
 def with_doubts(estimate: Estimate, doubts: list[Doubt], names: list[str]) -> Estimate:
     """Return the estimate with a warning for each doubt, and NaN for the variances in doubt."""
+    if not doubts:
+        return estimate
     cov, notices = estimate.cov.copy(), []
     hinted = next((each for each in doubts if each.names and each.has_profile), None)
     for each in doubts:
