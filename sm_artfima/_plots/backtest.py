@@ -44,8 +44,7 @@ def plot_forecasts(table: pd.DataFrame, alpha: float, title: str, y_name: str, a
     if table["lower"].notna().any():
         ax.fill_between(
             time,
-            table["lower"].to_numpy(),
-            table["upper"].to_numpy(),
+            *canvas.clipped_to_axes(ax, table[["lower", "upper"]].to_numpy().T),
             color=canvas.FIT,
             alpha=0.15,
             linewidth=0,

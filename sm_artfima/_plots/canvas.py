@@ -96,3 +96,16 @@ def series_line(ax: Axes, time: np.ndarray, values: Array, **style: Any) -> None
     seen = np.pad(np.isfinite(values), 1)
     alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
     ax.plot(time, values, marker=".", markersize=3, markevery=alone, **style)
+
+
+def clipped_to_axes(ax: Axes, ends: Array) -> Array:
+    """Return intervals' ends with the top of the axes for infinity, which Matplotlib would skip.
+
+    If any end is infinite, the top is fixed a little above the finite ends and all that is drawn.
+    """
+    if not np.isposinf(ends).any():
+        return ends
+    finite = np.r_[ax.get_ylim(), ends[np.isfinite(ends)]]
+    margin = 0.05 * np.ptp(finite)
+    top = ax.set_ylim(finite.min() - margin, finite.max() + margin)[1]
+    return np.minimum(ends, top)

@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sm_artfima._plots.canvas import DATA, axes, literal, series_legend, series_line
+from sm_artfima._plots.canvas import (
+    DATA,
+    axes,
+    clipped_to_axes,
+    literal,
+    series_legend,
+    series_line,
+)
 from sm_artfima._plots.time_axis import time_axis
 from sm_artfima._support.typing import Array
 
@@ -35,8 +42,8 @@ def plot_forecast(
     )
     series_line(ax, past, observed, color="0.15", linewidth=1, label="Observed")
     ax.plot(ahead, mean, color=DATA, marker="o" if mean.size == 1 else "", label="Forecast")
-    for level, opacity in LEVELS.items():
-        lower, upper = intervals[level].T
+    ends = clipped_to_axes(ax, np.array([intervals[level].T for level in LEVELS]))
+    for (level, opacity), (lower, upper) in zip(LEVELS.items(), ends, strict=True):
         style: dict[str, Any] = {"color": DATA, "alpha": opacity, "label": f"{level}% interval"}
         if mean.size == 1:
             ax.vlines(ahead, lower, upper, linewidth=8, **style)

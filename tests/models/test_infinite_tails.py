@@ -91,3 +91,17 @@ def test_such_forecasts_combine():
     assert_allclose(both.scores["crps"][1:], [b.scores["crps"][2], a.scores["crps"][3]], rtol=5e-3)
     with pytest.raises(ValueError, match="'a' have infinite quantiles"):
         combine({"b": b, "a": backtested(-2)})
+
+
+def test_an_infinite_interval_is_drawn_to_the_top_of_the_plot():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    plt.switch_backend("Agg")
+    fit, results = ARMA(Y, order=(1, 0), transform=-2).fit(), backtested(-2)
+    for figure, lower in (
+        (fit.plot_forecast(4), fit.get_forecast(4).conf_int()[:, 0]),
+        (results.plot_forecasts(horizon=1), results.forecasts["lower"].xs(1, level=1)),
+    ):
+        ax = figure.axes[0]
+        heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+        assert_allclose(np.unique(heights), np.unique([*lower, ax.get_ylim()[1]]))
+    plt.close("all")
