@@ -145,10 +145,13 @@ def _unlikely_runs(is_tied: np.ndarray) -> _Runs | None:
     long = lengths >= SHORTEST_RUN
     if not long.any():
         return None
-    tie_rate = (lengths[~long] - 1).sum() / max(lengths[~long].sum(), 1)
+    ties = lengths[~long] - 1
+    tie_rate = ties.sum() / max(lengths[~long].sum(), 1)
     if tie_rate >= TIED_SHARE:  # Ties are the rule, and these runs are no exception.
         return None
-    long &= len(is_tied) * tie_rate ** (lengths - 1.0) < RUN_CHANCE
+    # A tie is mostly of a common value, so one tie makes another more likely than the first was.
+    persistence = max(tie_rate, (ties - 1).clip(0).sum() / (ties.sum() + 1))
+    long &= len(is_tied) * tie_rate * persistence ** (lengths - 2).clip(0) < RUN_CHANCE
     share = float(lengths[long].sum() / len(is_tied))
     if share < RUN_SHARE and not long[-1]:
         return None

@@ -70,10 +70,28 @@ def test_rounding_an_outlier_and_a_truly_small_variance_are_left_alone():
     assert fit.params[1] == pytest.approx(2 * np.log(1e-4), abs=0.6)
 
 
+@pytest.mark.parametrize(
+    ("share_of_zeros", "rows", "run", "is_named"),
+    [
+        (0, 2000, slice(200, 212), False),  # too small a share of the rows
+        (0, 2000, slice(1988, 2000), True),  # the same, but the forecasts start from it
+        (0.4, 500, slice(200, 210), False),  # as long as chance would make
+        (0.4, 500, slice(200, 230), True),
+        (0.6, 500, slice(200, 230), False),  # Ties are the rule.
+    ],
+)
+def test_a_run_is_named_only_if_it_is_unlikely_and_matters(share_of_zeros, rows, run, is_named):
+    rng = np.random.default_rng(6)
+    y = np.where(rng.random(rows) < share_of_zeros, 0, rng.standard_t(3, rows))
+    y[[run.start - 1, run.stop % rows]] = 1.0
+    assert ("rows running" in notes(ARMA(with_rows(y, 0, run)).fit())) == is_named
+
+
 def test_a_single_climb_warns_of_no_arch_and_of_no_memory():
-    y = np.random.default_rng(3).normal(size=400)
+    y = np.random.default_rng(13).normal(size=400)
     with pytest.warns(FitWarning, match="no significant ARCH effect"):
-        ARMA(y, garch=(1, 1)).fit([0, 0.05, 0.9, 1], search=False)
+        fit = ARMA(y, garch=(1, 1)).fit([0, 0.05, 0.9, 1], search=False)
+    assert fit.params[1] > 0.01  # So the warning rests on the small gain, not on a zero weight.
     faint = ARTFIMA(ARTFIMAProcess(d=0.04, lam=0.05).generate_sample(400, rng=0))
     with pytest.warns(FitWarning, match="no significant memory"):
         faint.fit([0, 0.1, 0.1, 1], search=False)
