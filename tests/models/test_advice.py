@@ -95,9 +95,10 @@ def test_terms_that_the_model_has_are_not_suggested():
 
 @pytest.mark.parametrize("d", [0.47, 0.7, 1.0])
 def test_the_families_do_not_send_the_user_back_and_forth(d):
-    y = ARTFIMAProcess(d=d, lam=1e-6).generate_sample(300, rng=2)
-    long, tempered = ARFIMA(y).fit(), ARTFIMA(y).fit()
-    assert not ("use ARTFIMA" in text(long) and "Use ARFIMA" in text(tempered))
+    y = ARTFIMAProcess(d=d, lam=1e-6).generate_sample(300, rng=5)
+    long, tempered = ARFIMA(y, trend="n").fit(), ARTFIMA(y, trend="n").fit()
+    assert "use ARTFIMA" in text(long)
+    assert "no tempering. Nothing need change" in text(tempered)
     assert len(compare({"long": long, "tempered": tempered})) == 2
 
 

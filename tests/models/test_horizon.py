@@ -107,6 +107,13 @@ def test_robust_intervals_cover_whether_or_not_the_errors_model_is_right(noise):
     assert 0.85 < constant < 0.995
 
 
+def test_the_robust_error_of_a_mean_allows_for_autocorrelation_that_the_model_lacks():
+    y = ARTFIMAProcess([0.8]).generate_sample(4000, rng=0)
+    errors = [ARMA(each).fit(horizon=2, cov_type="robust").bse[0] for each in y.reshape(8, -1)]
+    # The mean of n rows has a variance near 1 / (1 - 0.8)**2 / n, nine times that of White's form.
+    assert np.mean(errors) == pytest.approx(5 / 500**0.5, rel=0.2)
+
+
 def test_a_one_off_dummy_has_no_robust_error():
     with pytest.warns(FitWarning, match="A few rows decide") as caught:
         fit = ARMA(Y, np.c_[X, np.arange(200) == 50], (1, 0)).fit(horizon=3, cov_type="robust")

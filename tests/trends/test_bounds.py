@@ -62,3 +62,30 @@ def test_a_bound_that_does_not_bind_withholds_nothing_of_the_regression():
     fit = ARFIMA(y, trend="ct").fit()
     assert fit.params[2] > 0.44
     assert np.isfinite(fit.bse[:2]).all()
+
+
+def test_a_warning_that_d_is_near_one_half_need_not_withhold_the_trend():
+    y = ARTFIMAProcess(d=0.48).generate_sample(1000, rng=6)
+    fit = ARFIMA(y, trend="ct").fit()
+    assert "boundary of 0.5" in " ".join(fit.warnings)
+    # The restricted likelihood, which is continuous across the bound, peaks below it.
+    assert ARFIMA(y, trend="ct").fit(reml=True).params[2] < 0.495
+    assert np.isfinite(fit.bse[:2]).all()
+
+
+def test_once_d_has_stopped_at_one_half_any_supported_d_beyond_it_counts():
+    model = ARFIMA(ARTFIMAProcess(d=0.48).generate_sample(1000, rng=5), trend="ct")
+    assert np.isfinite(model.fit().bse[1])
+    stopped = model.fit(reml=True)
+    assert stopped.params[2] > 0.499
+    assert np.isnan(stopped.bse[1])
+
+
+def test_a_trend_is_withheld_where_d_stops_at_minus_one_half():
+    model = ARFIMA(ARTFIMAProcess(d=-0.48).generate_sample(150, rng=2), trend="ct")
+    fit = model.fit()
+    at_bound, inside = (model.fit(fixed={"d": d}, reml=True) for d in (-0.499, -0.4))
+    assert fit.params[2] < -0.499
+    assert at_bound.llf - inside.llf < 1.92
+    assert inside.bse[1] > 1.25 * at_bound.bse[1]
+    assert np.isnan(fit.bse[1])
