@@ -84,9 +84,10 @@ def plot_components(
 def _plot_cycle(ax: Axes, values: Array, cycle: Cycle) -> None:
     """Plot a season's mean at each place in its cycle, in a band that holds 80% of the cycles."""
     by_place = pd.Series(values).groupby(cycle.places)
-    mean, lower, upper = by_place.mean(), by_place.quantile(0.1), by_place.quantile(0.9)
-    ax.fill_between(mean.index, lower, upper, color=DATA, alpha=0.2, linewidth=0)
-    ax.plot(mean.index, mean.to_numpy(), color=DATA, marker="." if len(mean) <= 12 else "")
+    places, mean = np.unique(cycle.places), by_place.mean().to_numpy()
+    lower, upper = (by_place.quantile(level).to_numpy() for level in (0.1, 0.9))
+    ax.fill_between(places, lower, upper, color=DATA, alpha=0.2, linewidth=0)
+    ax.plot(places, mean, color=DATA, marker="." if len(mean) <= 12 else "")
     if cycle.ticks:
         ax.set_xticks(list(cycle.ticks), list(cycle.ticks.values()), fontsize="small")
     ax.set_title(cycle.label, fontsize="medium")

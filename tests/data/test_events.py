@@ -1,4 +1,4 @@
-"""Holidays, pulses and steps, against dates written out and pandas' own selection by label."""
+"""Holidays, pulses and steps, against dates written out."""
 
 import datetime
 import pickle
@@ -118,10 +118,9 @@ def test_a_time_marks_the_rows_that_it_covers(index, at, first, count):
 
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.integers(24, len(HOURS) - 1), st.sampled_from(["%Y-%m-%d", "%Y-%m-%d %H:%M%z"]))
-def test_a_pulse_marks_what_loc_selects(row, layout):
+def test_a_pulse_marks_the_rows_that_are_written_as_its_time(row, layout):
     at = HOURS[row].strftime(layout)
-    selected = frame(HOURS).loc[at:at].index
-    assert_array_equal(column("pulse(at)", HOURS, at), HOURS.isin(selected))
+    assert_array_equal(column("pulse(at)", HOURS, at), HOURS.strftime(layout) == at)
 
 
 @pytest.mark.parametrize(
