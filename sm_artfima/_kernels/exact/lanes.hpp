@@ -7,6 +7,7 @@
 
 #include "innovations.hpp"
 #include "moments.hpp"
+#include "registers.hpp"
 
 namespace sma {
 
@@ -26,6 +27,7 @@ class Lanes {
         const int width = schur.packing.width, depth = schur.packing.depth;
         stride = width + depth + 1;  // The last pack stays zero.
         weights.resize(std::max(weights.size(), size_t(stride) * n));
+        if (depth == 1 && !schur.settled) return record_short(schur, variances, ones, n);
         vectorised([&] {
             for (int t = 0; t < n; ++t, schur.step()) {
                 variances[t] = schur.variance(), ones[t] = schur.of_ones;
@@ -77,6 +79,37 @@ class Lanes {
     Array<Four> weights;  // for each row, alpha over the variance: the amplitudes, then the head in the order of its lags
     Array<Four> entries;  // each entry of the four columns
     Array<Four> forecasts, filtered, levels;  // by row: of ar(L) w, w and the series; the last two begin with their rings
+
+    // Do what `record` does where a head is one pack. Held in registers, it keeps each step from waiting on memory.
+    SMA_RARE void record_short(Schur<double>& schur, double* variances, double* ones, int n) {
+        vectorised([=, &schur, row = weights.data()] {
+            const std::ptrdiff_t width = schur.packing.width;
+            const Four* rate = schur.packing.rate.data();
+            Four *a = schur.alpha.data(), *b = schur.beta.data(), *out = row;
+            Held<0, 1> alpha, beta;
+            alpha.load(a + width), beta.load(b + width);
+            double variance = schur.variance(), inverse = schur.inverse, of_ones = schur.of_ones;
+            for (int t = 0; t < n; ++t, out += width + 2) {
+                variances[t] = variance, ones[t] = of_ones;
+                const double covariance = beta.first(), partial = covariance * inverse;
+                const Four kappa = partial, scale = inverse;
+                variance -= covariance * covariance * inverse;
+                inverse = 1 / variance;
+                of_ones -= partial * of_ones;
+                Four entering;
+                for (std::ptrdiff_t i = 0; i < width; ++i) {
+                    const Four forward = a[i], backward = b[i] - kappa * forward;
+                    out[i] = forward * scale, a[i] = forward - kappa * b[i];
+                    entering += backward, b[i] = backward - rate[i] * backward;
+                }
+                out[width] = shuffle<0, 1, 2, 7>(alpha.x[0], alpha.last) * scale, out[width + 1] = 0;
+                alpha.rotate(kappa, beta), beta.shift(rate);
+                beta.last = totals(entering);
+            }
+            alpha.store(a + width), beta.store(b + width);
+            schur.inverse = 1 / schur.variance(), schur.of_ones = of_ones, schur.settled = schur.has_settled();
+        });
+    }
 
     // Write a multiple of a head, laid out as in `Packing`, in the order of its lags.
     SMA_INLINE static void in_order(const Four* head, int depth, const Four& factor, Four* out) {
