@@ -34,3 +34,6 @@ class RestrictedKernel(Kernel):
 
 class NoiseUnitKernel(Kernel):
     def __init__(self, inner: Kernel) -> None: ...
+
+class GapKernel(Kernel):
+    def __init__(self, inner: Kernel, n_missing: float, offset: float) -> None: ...

@@ -162,6 +162,36 @@ cdef class NoiseUnitKernel(Derived):
         return True
 
 
+cdef class GapKernel(Derived):
+    """Adds the part of the log determinant that is due to missing values, which were filled in.
+
+    That part is log det P, where P is their precision matrix given the observed values. It is
+    ``offset`` at an anchor theta, where P has the inverse C, and elsewhere is taken to grow by
+    m log(tr(C P) / m) for m missing values. The inner kernel has one more series, the last, whose
+    own moment is that trace.
+    """
+
+    cdef double n_missing, offset
+    cdef vector[double] extended
+
+    def __init__(self, Kernel inner, double n_missing, double offset):
+        Kernel.__init__(self, inner.lags, inner.n_series - 1, inner.count)
+        self.inner, self.n_missing, self.offset = inner, n_missing, offset
+        self.extended.resize(inner.n_moments)
+
+    def copy(self):
+        return GapKernel(self.inner.copy(), self.n_missing, self.offset)
+
+    cdef bint evaluate(self, const double* theta, double* moments) noexcept nogil:
+        cdef int i
+        if not (self.inner.evaluate(theta, self.extended.data()) and self.extended.back() > 0):
+            return False
+        for i in range(self.n_moments):
+            moments[i] = self.extended[i]
+        moments[0] += self.offset + self.n_missing * log(self.extended.back() / self.n_missing)
+        return True
+
+
 cdef bint cholesky(double* packed, int n) noexcept nogil:
     """Factor a packed lower triangle in place; false if it is not positive definite."""
     cdef int i, j, k

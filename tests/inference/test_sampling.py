@@ -131,7 +131,8 @@ TEMPERED = ARTFIMAProcess(d=1.2, lam=0.1)
     ("arguments", "route"),
     [
         ((TEMPERED,), "edge-corrected Whittle"),
-        ((TEMPERED, ARTFIMA, 0.004), "edge-corrected Whittle, calibrated"),
+        ((TEMPERED, ARTFIMA, 0.08), "edge-corrected Whittle"),
+        ((ARTFIMAProcess(d=0.35), ARFIMA, 0.004), "edge-corrected Whittle, calibrated"),
         ((ARTFIMAProcess(d=0.35), ARFIMA), "edge-corrected Whittle, calibrated"),
     ],
 )
@@ -150,22 +151,33 @@ def test_each_route_targets_the_exact_posterior(arguments, route):
 
 
 @pytest.mark.parametrize(
-    ("limit", "route"),
-    [(np.inf, "edge-corrected Whittle, confirmed exactly"), (0, "exact likelihood")],
+    ("limit", "coarse_error", "route"),
+    [
+        (np.inf, 0, "edge-corrected Whittle, confirmed exactly"),
+        (0, 0, "coarse quadrature"),
+        (0, 0.01, "exact likelihood"),
+    ],
 )
-def test_a_wrong_stand_in_is_caught_and_corrected(monkeypatch, limit, route):
+def test_a_wrong_stand_in_is_caught_and_corrected(monkeypatch, limit, coarse_error, route):
     expected = long_model(TEMPERED).fit_mcmc(3000, rng=0)
 
     def biased(design, *others):  # its posterior of sigma2 is 0.6 sd too high
         return edge.edge_kernel(replace(design, series=1.01 * design.series), *others)
 
+    def coarse(likelihood, original=exact_likelihood.Exact.coarse_kernel):
+        design = likelihood.regression
+        design = replace(design, series=(1 + coarse_error) * design.series)
+        return original(exact_likelihood.Exact(design))
+
     monkeypatch.setattr(exact_likelihood, "edge_kernel", biased)
+    monkeypatch.setattr(exact_likelihood.Exact, "coarse_kernel", coarse)
     monkeypatch.setattr(routing, "calibrate", lambda *arguments: None)
     monkeypatch.setattr(routing, "GUIDE_TOLERANCE", limit)
     posterior = long_model(TEMPERED).fit_mcmc(800, rng=0)
     text = " ".join(str(posterior.summary()).split())
     assert posterior.route == route
-    assert f"{route}. No stand-in passed its check" in text
+    check = "Over 40 draws" if route == "coarse quadrature" else "No stand-in passed its check"
+    assert f"{route}. {check}" in text
     assert_allclose((posterior.params - expected.params) / expected.bse, 0, atol=0.1)
     assert_allclose(posterior.bse, expected.bse, rtol=0.1)
 

@@ -88,7 +88,9 @@ def laplace(surface: LogPosterior, point: Array, height: float) -> Mixture:
 def from_peaks(target: Target, surface: LogPosterior, starts: list[Array]) -> Mixture:
     """Approximate the posterior at the peaks uphill of ``starts``, and along log lambda."""
     peaks: list[tuple[Array, float]] = []
-    for point, height in sorted((peak(surface, start) for start in starts), key=lambda p: -p[1]):
+    each = target.restriction.workers.map
+    climbed = each(lambda start: peak(surface.copy(), start), starts)
+    for point, height in sorted(climbed, key=lambda found: -found[1]):
         if height > -np.inf and all(0.01 < other - height < 2 * NEGLIGIBLE for _, other in peaks):
             peaks.append((point, height))
     if not peaks:
@@ -96,10 +98,11 @@ def from_peaks(target: Target, surface: LogPosterior, starts: list[Array]) -> Mi
             "The posterior is zero at every mode of the likelihood. Check that the priors leave "
             "room for values near those that fit() finds."
         )
-    parts = [laplace(surface, *found) for found in peaks]
-    if target.lam is not None:
-        for point, _ in peaks[:2]:
-            parts += _slices(surface, point, target.lam, peaks[0][1])
+    parts = each(lambda found: laplace(surface.copy(), *found), peaks)
+    if (lam := target.lam) is not None:
+        top = peaks[0][1]
+        for slices in each(lambda found: _slices(surface.copy(), found[0], lam, top), peaks[:2]):
+            parts += slices
     mixture = parts[0]
     for part in parts[1:]:
         mixture = mixture.join(part)

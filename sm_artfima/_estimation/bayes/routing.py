@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sm_artfima._estimation.bayes.calibration import calibrate
+from sm_artfima._estimation.bayes.calibration import Calibration, calibrate
 from sm_artfima._estimation.bayes.proposals import NEGLIGIBLE, Mixture
 from sm_artfima._estimation.bayes.target import Target
 from sm_artfima._estimation.restriction import Restriction
@@ -79,12 +79,18 @@ class Router:
     def routes(
         self, offered: dict[str, Gram], coarse: Gram | None, mixture: Mixture
     ) -> Iterator[Route]:
-        """Yield each route that passes a pilot check, then ``coarse``, and last the exact one."""
+        """Yield each route that passes a pilot check, through ``coarse`` last, then the exact."""
         for name, fast in offered.items():
             yield from self._through(name, fast, mixture, name == next(reversed(offered)))
-        if coarse:
+        if coarse and self._is_fine_enough(coarse, mixture):
             yield Route(COARSE, coarse, True)
         yield Route(self.objective.likelihood.title, self.objective.quick())
+
+    def _is_fine_enough(self, coarse: Gram, mixture: Mixture) -> bool:
+        """Whether the coarse quadrature is worth a run. Its error grows with the series' length."""
+        if not self.objective.likelihood.is_anchored:
+            return True
+        return agree(self._trial(coarse, self._pilot(coarse, mixture, PILOT_POINTS)), 0.8)
 
     def _through(self, name: str, fast: Gram, mixture: Mixture, last: bool) -> Iterator[Route]:
         """Yield a stand-in as it is, then calibrated, and then, if it is the last, as a guide."""
@@ -92,15 +98,18 @@ class Router:
         thetas = self.target.split(records).theta
         best = max(fast.profile(theta, np.nan)[1] for theta in thetas[::40])
         deviance = -2 * best - fast.count * (1 + np.log(2 * np.pi / fast.count))
-        kernels = fast.kernel, fast.quick().kernel
         min_rate = DIES_OUT / r.regression.length
         trusted = r.spec.lags.decay_rates(thetas, True) >= min_rate
-        objective = fast.on(HybridKernel(*kernels, min_rate, deviance, None))
         misweighs = self._mode_check(fast, mixture)
+
+        def hybrid(elsewhere: Gram, learnt: Calibration | None) -> Gram:
+            rate = min_rate if learnt is None else 0.0
+            return fast.on(HybridKernel(fast.kernel, elsewhere.kernel, rate, deviance, learnt))
 
         def passes(objective: Objective, pilot: Array) -> bool:
             return agree(self._trial(objective, pilot), 0.8) and misweighs(objective) < MISPLACED
 
+        learnt, objective = None, hybrid(fast.quick(), None)
         if name != SKETCH and trusted.mean() > 0.98 and passes(objective, records[trusted]):
             yield Route(name, objective, True)
 
@@ -108,11 +117,13 @@ class Router:
         for products in (False, True) if name == SKETCH else (True,):
             calibration = calibrate(r, fast, wide, products, self.rng)
             if calibration is not None:
-                objective = fast.on(HybridKernel(*kernels, 0.0, deviance, calibration))
+                learnt, objective = calibration, hybrid(fast.quick(), calibration)
                 if passes(objective, records):
                     yield Route(f"{name}, calibrated", objective, True)
 
-        # A guide too must be exact where it is not trusted, or it may hide that region.
+        # A guide too needs the filter where it is not trusted, or it may hide that region. The
+        # coarse quadrature serves, since every stretch of moves is confirmed.
+        objective = hybrid(fast.coarse() or fast.quick(), learnt)
         if (
             last
             and self._trial(objective, records).std() < GUIDE_TOLERANCE

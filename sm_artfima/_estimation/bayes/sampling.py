@@ -101,8 +101,7 @@ def sample_posterior(
     is_auto = problem.likelihood == "auto"
     shortcut = is_auto and r.dim > 0 and r.likelihood.is_anchored
     shortcut &= problem.law.is_steady
-    is_short = problem.law.is_steady and r.dim > 0 and not r.likelihood.is_anchored
-    coarse = r.gram.coarse() if is_short else None
+    coarse = r.gram.coarse() if problem.law.is_steady and r.dim > 0 else None
     explored = fast or coarse or r.objective.quick()
     first = from_peaks(target, target.surface(explored), starts)
 

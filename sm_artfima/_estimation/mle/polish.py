@@ -32,7 +32,9 @@ def polish(r: Restriction, found: Search, maxiter: int) -> Polished:
     r.workers.stage("Checking")
     heights = np.nan_to_num(r.workers.map(lambda m: _height(r, m.point), found.modes), nan=-np.inf)
     order = np.argsort(-heights)
-    error = abs(heights[order[0]] - found.modes[order[0]].height)
+    errors = np.abs(heights - [mode.height for mode in found.modes])
+    # Gaps are filled in for one mode, and that can misplace any of the others.
+    error = errors.max() if r.regression.n_missing else errors[order[0]]
     modes = [Mode(found.modes[i].point, heights[i], found.modes[i].converged) for i in order]
     margin = min((6 if found.stand_in == SKETCH else 3) + 2 * error, 30)
     n_close = min(MOST_POLISHED, int((heights > heights.max() - margin).sum()))

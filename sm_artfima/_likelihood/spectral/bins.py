@@ -68,7 +68,7 @@ def binned_kernel(
     table = np.pad(table, ((0, 0), (0, padded - n_bins)), "edge")
     grid = Grid(0.0, 0.0, padded, periods, table, rows, np.empty((2 * len(dft), 0)))
     offset = -float(weights[0, :n_bins] @ np.log(at_centres))
-    return BinnedKernel(spec.lags, grid, weights, offset, count, circle.floor)
+    return circle.with_gaps(BinnedKernel(spec.lags, grid, weights, offset, count, circle.floor))
 
 
 def damped(spec: ErrorSpec, circle: Circle) -> Array:

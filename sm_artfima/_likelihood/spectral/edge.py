@@ -4,8 +4,9 @@ A DFT joins the last observation to the first, and on persistent data that jump 
 Whittle likelihood. Here each series is first continued, forwards and backwards and across its
 gaps, by its conditional mean at an *anchor* theta. The Whittle quadratic form of the completed
 series then equals the exact one at the anchor, and so does its gradient. Szego's strong limit
-theorem gives the log determinant. Both steps need the memory to die out within the sample, so
-whoever uses this kernel must check it against the exact likelihood.
+theorem gives the log determinant, to which the gaps add a term of their own. Both steps need the
+memory to die out within the sample, so whoever uses this kernel must check it against the exact
+likelihood.
 """
 
 from collections.abc import Iterator
@@ -13,15 +14,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.sparse.linalg import LinearOperator, cg
 
-from sm_artfima._kernels.base import Kernel
+from sm_artfima._kernels.base import GapKernel, Kernel
 from sm_artfima._kernels.exact import filter as exact
 from sm_artfima._kernels.spectral.whittle import WhittleKernel
 from sm_artfima._likelihood.regression import Regression, interpolated
 from sm_artfima._likelihood.spectral.frequencies import build_grid, build_panels
+from sm_artfima._likelihood.spectral.gaps import Gaps
 from sm_artfima._process.polynomials import apply_polynomial
-from sm_artfima._process.process import NO_DIFFERENCE, observed_spectrum
+from sm_artfima._process.process import NO_DIFFERENCE
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
@@ -41,6 +42,8 @@ class Circle:
         The rows of the circle, which has ``length // 2 + 1`` frequencies.
     floor : float
         The slowest rate of decay that it can show.
+    n_transforms : int
+        The number of its DFTs: one for each series, and perhaps one for the gaps' uncertainty.
     """
 
     def __init__(self, regression: Regression, anchor: Array | None) -> None:
@@ -53,29 +56,41 @@ class Circle:
         self._rate = 0.01 if anchor is None else spec.lags.decay_rates(anchor[None], True)[0]
         reach = int(min(n, max(n / 16, CONTINUED / max(self._rate, self.floor))))
         self.length = 2 * fft.next_fast_len((n + reach + 1) // 2, real=True)
+        self._gaps, self._uncertainty = None, None
+        if anchor is not None and regression.n_missing:
+            self._gaps = Gaps(regression, anchor, self.length)
+            self._uncertainty = self._gaps.uncertainty()
+        self.n_transforms = len(regression.series) + (self._uncertainty is not None)
+
+    def with_gaps(self, kernel: Kernel) -> Kernel:
+        """Return the regression's kernel, given one of all the `transforms`."""
+        if self._uncertainty is None:
+            return kernel
+        return GapKernel(kernel, self.regression.n_missing, self._uncertainty[1])
 
     def transforms(self, workers: Workers) -> Iterator[NDArray[np.complex128]]:
-        """Yield each series' DFT, scaled as a `Grid` takes it."""
+        """Yield each series' DFT and then any of the gaps, scaled as a `Grid` takes them."""
         regression, anchor = self.regression, self.anchor
         series = interpolated(regression.series) if regression.n_missing else regression.series
         if len(regression.difference) > 1:
             series = apply_polynomial(regression.difference, series)
         size = self.length - regression.length
         bridge = _bridge(regression.spec, anchor, series, size, self._rate, workers)
-        filler = None
-        if anchor is not None and regression.n_missing:
-            filler = _GapFiller(regression, anchor, self.length)
+
+        def scaled(dft: NDArray[np.complex128]) -> NDArray[np.complex128]:
+            dft *= np.sqrt(2 / self.length)
+            dft[[0, -1]] *= np.sqrt(0.5)
+            return dft
 
         def transform(row: int) -> NDArray[np.complex128]:
             completed = np.concatenate([series[row], bridge[row]])
-            result = fft.rfft(filler.fill(completed) if filler else completed)
-            result *= np.sqrt(2 / self.length)
-            result[[0, -1]] *= np.sqrt(0.5)
-            return result
+            return scaled(fft.rfft(self._gaps.fill(completed) if self._gaps else completed))
 
         together = max(1, IN_MEMORY // self.length)
         for first in range(0, len(series), together):
             yield from workers.map(transform, range(len(series))[first : first + together])
+        if self._uncertainty is not None:
+            yield scaled(np.sqrt(self._uncertainty[0]).astype(complex))
 
 
 def edge_kernel(
@@ -83,9 +98,10 @@ def edge_kernel(
 ) -> Kernel:
     """Build the kernel at ``anchor``."""
     circle, spec = Circle(regression, anchor), regression.spec
-    shape = len(regression.series), circle.length // 2 + 1
+    shape = circle.n_transforms, circle.length // 2 + 1
     grid = build_grid(spec, circle.transforms(workers), shape, 0.0, 2 * np.pi / circle.length)
-    return WhittleKernel(spec.lags, grid, build_panels(grid), count, 0, circle.floor)
+    kernel = WhittleKernel(spec.lags, grid, build_panels(grid), count, 0, circle.floor)
+    return circle.with_gaps(kernel)
 
 
 def _bridge(
@@ -109,40 +125,3 @@ def _bridge(
 
     after, before = workers.map(continued, [series[:, -window:], series[:, window - 1 :: -1]])
     return after + before[:, ::-1]
-
-
-class _GapFiller:
-    """Moves the missing values to their conditional mean, which minimises the quadratic form."""
-
-    def __init__(self, regression: Regression, anchor: Array, circle: int) -> None:
-        self.circle = circle
-        n_diff = len(regression.difference) - 1
-        self.missing = (np.flatnonzero(np.isnan(regression.series[-1])) - n_diff) % circle
-        omega = 2 * np.pi * fft.rfftfreq(circle)
-        self.precision = 1 / observed_spectrum(regression.spec, anchor, omega)
-        self.difference = fft.rfft(regression.difference, circle)
-        in_levels = self.precision * np.abs(self.difference) ** 2
-        self.system = self._operator(in_levels)
-        # Within a run of missing values the covariance inverts the system; a lone value has no
-        # neighbours to help it. The ridge lets one preconditioner serve both.
-        edges = np.flatnonzero(np.diff(self.missing, prepend=-2, append=-2) != 1)
-        longest = np.diff(edges).max()
-        ridge = in_levels[: circle // (2 * longest) + 1].mean()
-        self.preconditioner = self._operator(1 / (in_levels + ridge))
-
-    def fill(self, completed: Array) -> Array:
-        """Return the differenced series with the best values in its gaps."""
-        slope = fft.irfft(fft.rfft(completed) * self.precision * self.difference.conj())
-        change, _ = cg(
-            self.system, -slope[self.missing], M=self.preconditioner, maxiter=200, atol=0
-        )
-        return completed + self._filter(change, self.difference)
-
-    def _filter(self, values: Array, response: Array) -> Array:
-        spread = np.zeros(self.circle)
-        spread[self.missing] = values
-        return fft.irfft(fft.rfft(spread) * response)
-
-    def _operator(self, response: Array) -> LinearOperator:
-        shape = len(self.missing), len(self.missing)
-        return LinearOperator(shape, lambda v: self._filter(v, response)[self.missing], dtype=float)

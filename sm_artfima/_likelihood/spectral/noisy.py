@@ -53,4 +53,4 @@ def noisy_kernel(
         found = np.append(offset + sizes @ np.log(means), products @ (1 / means))
         return found if np.isfinite(found).all() else None
 
-    return CallbackKernel(spec.lags, len(dft), count, moments)
+    return circle.with_gaps(CallbackKernel(spec.lags, len(dft), count, moments))
