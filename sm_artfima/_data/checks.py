@@ -99,17 +99,17 @@ class _Geometry:
     def _blocks(
         columns: list[Array], scale: Array, rows: np.ndarray, difference: Array
     ) -> Iterator[Array]:
-        lost, lags = len(difference) - 1, difference.nonzero()[0]
+        lost, lags = len(difference) - 1, difference.nonzero()[0].tolist()
         for start in range(0, len(rows), _BLOCK_ROWS):
             keep = rows[start : start + _BLOCK_ROWS]
             block = np.zeros((len(keep), len(columns) + 1), order="F")
             block[:, 0] = 1.0
-            for j, column in enumerate(columns):
-                for lag in lags:
-                    first = start + lost - lag
-                    block[:, j + 1] += difference[lag] * scale[j] * column[first:][: len(keep)]
-            if keep.any():
-                yield block if keep.all() else block[keep]
+            for lag in lags:
+                lagged = slice(start + lost - lag, start + lost - lag + len(keep))
+                for j, column in enumerate(columns):
+                    block[:, j + 1] += difference[lag] * scale[j] * column[lagged]
+            if n_kept := np.count_nonzero(keep):
+                yield block if n_kept == len(keep) else block[keep]
 
     def dependence(self, columns: Sequence[int]) -> tuple[int, list[int]] | None:
         """Return the first of the columns that earlier ones explain, and those that do."""

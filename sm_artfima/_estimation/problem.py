@@ -114,9 +114,14 @@ class Problem:
         return self.compares_as == "exact"
 
     @cached_property
+    def full_likelihood(self) -> Likelihood:
+        """The likelihood of the regression with every coefficient free."""
+        return self.checked().likelihood_of(self.y, self.data.regressors)
+
+    @cached_property
     def objective(self) -> Objective:
         """The log-likelihood, with every coefficient free."""
-        likelihood = self.checked().likelihood_of(self.y, self.data.regressors)
+        likelihood = self.full_likelihood
         if self.law.is_steady:
             return Gram(likelihood)
         return RowSum(likelihood, Natural(self.law, self.z_of(likelihood.regression)))

@@ -17,6 +17,7 @@ from sm_artfima._likelihood.innovations.base import Objective
 from sm_artfima._likelihood.innovations.charts import Conditioned
 from sm_artfima._likelihood.innovations.normal import Gram, Variant
 from sm_artfima._likelihood.innovations.rows import RowSum
+from sm_artfima._process import parts
 from sm_artfima._process.layout import Values
 from sm_artfima._process.polynomials import LagFactor
 from sm_artfima._support.typing import Array
@@ -57,14 +58,14 @@ class Restriction:
         held = layout.split(self.fixed)
         self.free_beta, self.theta = np.isnan(held.beta), held.theta
         (self.positions,) = np.isnan(self.theta).nonzero()
-        own = layout.coordinates(self.fixed)[layout.errors]
+        own = parts.coordinates(self.spec.parts, self.fixed[layout.errors])
         self.coordinates = list(itertools.compress(own, np.isnan(self.theta[self.spec.places])))
         self.kinds = np.array([each.kind for each in self.coordinates], dtype=int)
         limits = [(c.low, c.high, c.centre, c.radius) for c in self.coordinates]
         self.low, self.high, self.centres, self.radii = np.array(limits).reshape(-1, 4).T.copy()
 
         if self.free_beta.all():
-            self.likelihood = problem.objective.likelihood
+            self.likelihood = problem.full_likelihood
         else:
             y = problem.y - data.regressors @ np.nan_to_num(held.beta)
             self.likelihood = problem.likelihood_of(y, data.regressors[:, self.free_beta])

@@ -42,7 +42,6 @@ class Layout:
         self.spec, self.law = spec, law
         self.parts: list[Part] = [Regressors(regressors), *spec.parts, *law.parts]
         self.names = [name for part in self.parts for name in part.names]
-        self._spans = parts.spans(self.parts)
         self.beta = slice(0, len(regressors))
         self.errors = slice(self.beta.stop, self.beta.stop + len(spec.names))
         self.sigma2 = len(self.names) - 1
@@ -91,7 +90,7 @@ class Layout:
 
     def coordinates(self, params: Array) -> list[Coordinate]:
         """Return each parameter's coordinate, given the fixed ones and NaN for the others."""
-        return [c for part, span in self._spans for c in part.coordinates(params[span])]
+        return parts.coordinates(self.parts, params)
 
     def checked(self, params: ArrayLike, free: bool = False) -> Array:
         """Return ``params`` as an array if they describe a model; with ``free``, NaN is allowed."""

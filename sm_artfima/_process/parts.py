@@ -154,6 +154,8 @@ class Memory:
 
     def coordinates(self, values: Array) -> list[Coordinate]:
         """Return d, which is bounded unless there is tempering, and log lambda."""
+        if not self.names:
+            return []
         d = Coordinate("d", 1.0, Kind.D, -12.0, 12.0, MAX_D)
         if self._both(values)[1] == 0:
             d = Coordinate("d", 1.0, Kind.BOUNDED_D, -8.0, 8.0, 15.0)
@@ -206,6 +208,11 @@ def spans(parts: Sequence[Part]) -> list[tuple[Part, slice]]:
         found.append((part, slice(start, stop)))
         start = stop
     return found
+
+
+def coordinates(parts: Sequence[Part], values: Array) -> list[Coordinate]:
+    """Return each parameter's coordinate, given the fixed ones' values and NaN for the others."""
+    return [each for part, span in spans(parts) for each in part.coordinates(values[span])]
 
 
 def validate(parts: Sequence[Part], values: Array, free: bool = False) -> None:

@@ -13,7 +13,7 @@ from sm_artfima._kernels.spectral.whittle import WhittleKernel
 from sm_artfima._likelihood.base import Likelihood
 from sm_artfima._likelihood.derivatives import Stencil
 from sm_artfima._likelihood.innovations.base import Objective, PriorTables
-from sm_artfima._likelihood.moments import log_likelihood, sum_of_squares, unpack
+from sm_artfima._likelihood.moments import log_likelihood, unpack
 from sm_artfima._process.law import log_density
 from sm_artfima._process.layout import Values
 from sm_artfima._support.typing import Array
@@ -179,9 +179,13 @@ class Gram(Objective):
         """Differentiate numerically in theta, and analytically in beta and sigma2."""
         m, n, sigma2 = len(values.beta), len(stencil.steps), values.sigma2
         linear, inner = np.array([*range(m), m + n]), slice(m, m + n)
-        heights = self.loglike(values._replace(theta=thetas))
-        # Only the cross terms need every series. They are small, so one side of them may serve.
-        moments = self.moments(thetas[: 1 + n * (1 if self._has_many(MANY_SERIES) else 2)])
+        if self._has_many(FEW_SERIES):
+            heights = self.loglike(values._replace(theta=thetas))
+            # Only the cross terms need every series. They are small, so one side of them may serve.
+            moments = self.moments(thetas[: 1 + n * (1 if self._has_many(MANY_SERIES) else 2)])
+        else:
+            moments = self.moments(thetas)
+            heights = log_likelihood(moments, self.count, values.beta, sigma2)
         scores = self._linear_scores(moments, values)
         score, hessian = np.empty(m + n + 1), np.empty((m + n + 1, m + n + 1))
         score[linear], score[inner] = scores[0], stencil.slope(heights)
@@ -217,7 +221,7 @@ class Gram(Objective):
 
     def _linear_scores(self, moments: Array, values: Values) -> Array:
         """Return the derivatives in beta and sigma2, along the last axis."""
-        gram, (beta, _, sigma2, _) = unpack(moments), values
-        in_beta = (gram[..., :-1, -1] - gram[..., :-1, :-1] @ beta) / sigma2
-        in_sigma2 = (sum_of_squares(moments, beta) / sigma2 - self.count) / (2 * sigma2)
-        return np.concatenate([in_beta, in_sigma2[..., None]], axis=-1)
+        c, sigma2 = np.concatenate([-values.beta, [1.0]]), values.sigma2
+        with_residual = unpack(moments) @ c / sigma2  # each series' inner product with it
+        in_sigma2 = (with_residual @ c - self.count) / (2 * sigma2)
+        return np.concatenate([with_residual[..., :-1], in_sigma2[..., None]], axis=-1)
