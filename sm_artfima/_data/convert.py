@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
+
+Columns: TypeAlias = pd.DataFrame | Mapping[Hashable, pd.Series]
 
 
 class InputTable(NamedTuple):
@@ -334,11 +336,11 @@ def is_boolean(column: pd.Series) -> bool:
     return isinstance(first, bool) and types.infer_dtype(column, skipna=True) == "boolean"
 
 
-def stack(old: pd.DataFrame, new: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+def stack(old: pd.DataFrame, new: Columns, index: pd.Index) -> pd.DataFrame:
     """Put conformed rows below the old ones."""
     columns = {}
-    for name in old.columns:
-        above, below = old[name], new[name]
+    for name, above in old.items():
+        below = new[name]
         if isinstance(above.dtype, pd.CategoricalDtype):
             below = conform(below, above)
             codes = np.concatenate([above.cat.codes, below.cat.codes])

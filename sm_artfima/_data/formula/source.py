@@ -196,7 +196,7 @@ class FormulaSource:
         found = dict(zip(given, convert.select(known, given, "exog"), strict=True))
         blank = pd.Series(np.nan, index=known.index)
         new = {n: convert.conform(found.get(n, blank), old) for n, old in self.frame.items()}
-        rows = self._after_history(convert.frame_of(new, known.index), design)
+        rows = self._after_history(new, known.index, design)
         return self._continued(rows, steps, x, dropped), self.blame(rows)
 
     def appended(
@@ -204,7 +204,7 @@ class FormulaSource:
     ) -> tuple["FormulaSource", Array, Array, gaps.Blame]:
         """Return the source with rows added, and their y and x; ``index`` labels the result."""
         design, count = self._design(x, dropped), len(new)
-        rows = self._after_history(new, design)
+        rows = self._after_history(new, new.index, design)
         x = self._continued(rows, count, x, dropped)
         fresh = design.y(rows)
         for note in self._check_response(fresh[-count:], rows):
@@ -299,11 +299,11 @@ class FormulaSource:
         fresh = design.x(rows, last=count if design.local else None)
         return _continuation(fresh, x, dropped, self.x_names, design.local, count)
 
-    def _after_history(self, new: pd.DataFrame, design: Design) -> Rows:
-        """Put new rows after those that the formula reaches."""
+    def _after_history(self, new: convert.Columns, index: pd.Index, design: Design) -> Rows:
+        """Put new rows, which ``index`` labels, after those that the formula reaches."""
         skip = int(max(0, len(self.frame) - design.reach))
         history = self.frame.iloc[skip:]
-        frame = convert.stack(history, new, _joined(history.index, new.index))
+        frame = convert.stack(history, new, _joined(history.index, index))
         return Rows(frame, self.clock + skip)
 
 
