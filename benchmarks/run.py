@@ -22,6 +22,7 @@ from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, faster, s
 from forecasting import posterior_forecasts, reweighted, rolling_forecasts, updates
 from joblib import cpu_count
 from options import laws, noise
+from outliers import outliers
 from raw import raw_demand, wrong_models
 from routes import routes
 from short import classics, gaps, load_study, short_series
@@ -185,6 +186,7 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         rolling_forecasts,
         reweighted,
         workflows,
+        outliers,
     )
 }
 

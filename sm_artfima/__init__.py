@@ -22,9 +22,11 @@ from sm_artfima._workflows.backtest.run import backtest
 from sm_artfima._workflows.comparison import compare
 from sm_artfima._workflows.many import ManyResults, fit_many
 from sm_artfima._workflows.memory import MemoryEstimate, gph, local_whittle
+from sm_artfima._workflows.outliers import Outliers, find_outliers
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
 from sm_artfima._workflows.seasonal.decomposition import AdjustedPrediction, Decomposition
 from sm_artfima._workflows.selection import OrderSelection, select_order
+from sm_artfima._workflows.spurious import SpuriousMemoryTest, spurious_memory_test
 
 __version__ = _VERSION
 
@@ -46,19 +48,23 @@ __all__ = [
     "ManyResults",
     "MemoryEstimate",
     "OrderSelection",
+    "Outliers",
     "PosteriorPrediction",
     "PosteriorResults",
     "Prediction",
     "Priors",
     "SeasonalAdjustment",
+    "SpuriousMemoryTest",
     "backtest",
     "combine",
     "compare",
+    "find_outliers",
     "fit_many",
     "gph",
     "load",
     "local_whittle",
     "select_order",
+    "spurious_memory_test",
     "tempered_difference",
     "tempered_integrate",
 ]

@@ -187,3 +187,9 @@ def test_the_har_rivals_have_their_published_losses(reference_data):
     for logged, mse in ((False, 3.2193), (True, 2.5482)):
         errors = script["har"](rv, 1000, 1, logged) - rv[1000:]
         assert np.mean(errors**2) == pytest.approx(mse, rel=5e-3)
+
+
+def test_shifts_or_memory(run, capsys):
+    run("shifts_or_memory", "--replications", 3, "--rows", 100, "--jobs", 1)
+    last = capsys.readouterr().out.splitlines()[-1].split()
+    assert last[:3] == ["0.3", "3.0", "1.0"]

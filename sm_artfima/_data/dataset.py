@@ -13,6 +13,7 @@ from sm_artfima._data.array_source import ArraySource
 from sm_artfima._data.convert import InputTable
 from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.source import FormulaSource
+from sm_artfima._data.interventions import Intervention, continued
 from sm_artfima._data.relations import Relation
 from sm_artfima._data.time import align, remarks, spacing
 from sm_artfima._data.time.timeline import Timeline
@@ -60,6 +61,9 @@ class ModelData(Stored):
         What held in the sample that the parameters come from.
     witness : Timeline or None
         If the index has no times, the latest ones of a column that seemed to hold them.
+    interventions : tuple of Intervention
+        Outliers and shifts that were searched for. Their columns are the last of the `regressors`,
+        and the source knows nothing of them.
     """
 
     y: Array
@@ -74,6 +78,7 @@ class ModelData(Stored):
     notes: list[Notice] = field(default_factory=list)
     relations: list[Relation] = field(default_factory=list)
     witness: Timeline | None = None
+    interventions: tuple[Intervention, ...] = ()
 
     def __post_init__(self) -> None:
         for values in (self.y, self.x, self.dropped, self.difference):
@@ -90,7 +95,34 @@ class ModelData(Stored):
     @property
     def x_names(self) -> list[str]:
         """The names of the columns of x."""
-        return list(self.source.x_names)
+        return self._with_their_names(self.source.x_names)
+
+    @property
+    def intervention_columns(self) -> slice:
+        """The columns of x that belong to the `interventions`."""
+        first = len(self.source.x_names) - self.source.n_variance
+        return slice(first, first + len(self.interventions))
+
+    @property
+    def source_x(self) -> Array:
+        """The columns of x that come from the source, which are all but the interventions'."""
+        if not self.interventions:
+            return self.x
+        if not self.source.n_variance:  # A view will do.
+            return self.x[:, : self.intervention_columns.start]
+        return np.delete(self.x, self.intervention_columns, axis=1)
+
+    def _with_their_names(self, names: Sequence[str]) -> list[str]:
+        """Return a name for each column of the source, with the interventions' names put in."""
+        first = self.intervention_columns.start
+        return [*names[:first], *(each.name for each in self.interventions), *names[first:]]
+
+    def _followed_by(self, x: Array) -> Array:
+        """Return the source's columns for the next rows, with the interventions' put in."""
+        if not self.interventions:
+            return x
+        own = continued(self.interventions, self.x[-1, self.intervention_columns], len(x))
+        return _inserted(x, self.intervention_columns.start, own)
 
     @property
     def regressor_names(self) -> list[str]:
@@ -115,7 +147,9 @@ class ModelData(Stored):
     @property
     def terms(self) -> dict[str, list[int]]:
         """The columns of x that each term makes; without a formula, each column is a term."""
-        names = self.source.term_names if isinstance(self.source, FormulaSource) else self.x_names
+        names = self.x_names
+        if isinstance(self.source, FormulaSource):
+            names = self._with_their_names(self.source.term_names)
         return {term: [j for j, name in enumerate(names) if name == term] for term in names}
 
     @property
@@ -142,7 +176,7 @@ class ModelData(Stored):
         """A copy of the raw columns, with the ``n_trimmed`` leading rows."""
         if isinstance(self.source, FormulaSource):
             return self.source.frame.copy()
-        return self.source.raw(self.y, self.x, self.dropped, self.index)
+        return self.source.raw(self.y, self.source_x, self.dropped, self.index)
 
     @property
     def n_trimmed(self) -> int:
@@ -152,7 +186,7 @@ class ModelData(Stored):
     @property
     def reach(self) -> float:
         """How many earlier raw rows a row depends on; infinite if later ones may change it."""
-        return self.source.reach(self.x, self.dropped)
+        return self.source.reach(self.source_x, self.dropped)
 
     @property
     def response_columns(self) -> list[Hashable]:
@@ -266,11 +300,11 @@ class ModelData(Stored):
         if not len(rows):
             return np.empty((0, self.x.shape[1]))
         self.require_known_ahead(len(rows))
-        x, blame = self.source.future(rows, self.x, self.dropped)
-        unknown = gaps.unknown_rows(x, self.x_names, rows.index)
+        x, blame = self.source.future(rows, self.source_x, self.dropped)
+        unknown = gaps.unknown_rows(x, self.source.x_names, rows.index)
         if len(unknown) and not allow_nan:
             raise ValueError(f"{gaps.first_fault(x, unknown, blame)}. A forecast needs its value.")
-        return x
+        return self._followed_by(x)
 
     def check_relations(self, x: Array, index: pd.Index) -> None:
         """Refuse, or warn of, regressors that follow the sample's but are unlike any there."""
@@ -293,8 +327,11 @@ class ModelData(Stored):
         )
         witness = align.witnessed(self.timeline, self.witness, count, endog, exog)
         new = table.frame.set_axis(line.index[len(self.y) :])
-        source, y, x, blame = self.source.appended(new, self.y, self.x, self.dropped, line.index)
+        source, y, x, blame = self.source.appended(
+            new, self.y, self.source_x, self.dropped, line.index
+        )
         dropped = len(self.y) + self._screen(source, new, y, x, new.index, blame)
+        x = self._followed_by(x)
         self.check_relations(x, new.index)
         notes = self.source.remarks_on(new, y, self.y if span is None else span)
         whole = np.empty((len(line.index), x.shape[1]), order="F")
@@ -348,7 +385,9 @@ class ModelData(Stored):
         table = self._read(endog, exog)
         whole = read_index(table.frame.index, self.timeline)
         frame = table.frame.set_axis(whole.index)
-        source, y, x, notes = self.source.applied(frame, whole, self.timeline, self.x, self.dropped)
+        source, y, x, notes = self.source.applied(
+            frame, whole, self.timeline, self.source_x, self.dropped
+        )
         given = convert.no_columns(whole.index)
         if convert.is_frame(endog):
             given = convert.as_table(endog, "endog").frame
@@ -359,14 +398,16 @@ class ModelData(Stored):
             source, y, x, whole, notes
         )
         for relation in self.relations if len(y) >= len(self.difference) else ():
-            if (rows := relation.fails(x, self.difference)).any():
+            if (rows := relation.fails(data.x, self.difference)).any():
                 relation.object_to(data.index[len(y) - len(rows) :], rows)
         return data.announced()
 
     def rebuild(self, frame: pd.DataFrame, fixed: Collection[str] = ()) -> "ModelData":
         """Follow the same recipe on a frame shaped like ``raw``, and learn everything afresh."""
         whole = read_index(frame.index, self.timeline)
-        source, y, x = self.source.relearnt(frame.set_axis(whole.index), self.x, self.dropped)
+        source, y, x = self.source.relearnt(
+            frame.set_axis(whole.index), self.source_x, self.dropped
+        )
         data = replace(self, witness=None).holding(source, y, x, whole, remarks.on_index(whole))
         return data.with_level("origin").estimable(fixed).announced(self.notes)
 
@@ -406,10 +447,19 @@ class ModelData(Stored):
             line, blame = whole, gaps.blame_column(source.x_names, whole.index)
             dropped = self._screen(source, None, y, x, line.index, blame)
         gaps.drop(y, x, dropped)
-        return replace(self, y=y, x=x, dropped=dropped, timeline=line, source=source, notes=notes)
+        data = replace(self, y=y, x=x, dropped=dropped, timeline=line, source=source, notes=notes)
+        if not self.interventions:
+            return data
+        return replace(data, interventions=()).with_interventions(self.interventions)
+
+    def with_interventions(self, interventions: Sequence[Intervention]) -> "ModelData":
+        """Return this data with other interventions. The `relations` must then be found afresh."""
+        own = np.reshape([each.column(self.timeline) for each in interventions], (-1, len(self.y)))
+        x = _inserted(self.source_x, self.intervention_columns.start, own.T)
+        return replace(self, x=x, interventions=tuple(interventions))
 
     def _read(self, endog: Any, exog: Any) -> InputTable:
-        table = self.source.read(endog, exog, self.x, self.dropped)
+        table = self.source.read(endog, exog, self.source_x, self.dropped)
         return align.timed(self.timeline, table, endog, exog)
 
     def _screen(
@@ -425,6 +475,11 @@ class ModelData(Stored):
         if self.missing == "raise" and raw is not None:
             gaps.refuse_any(raw)
         return dropped
+
+
+def _inserted(x: Array, at: int, columns: Array) -> Array:
+    """Return a column-major copy of x with more columns before the one numbered ``at``."""
+    return np.vstack([x[:, :at].T, columns.T, x[:, at:].T]).T
 
 
 def read_index(

@@ -29,6 +29,6 @@ def with_drift(data: ModelData) -> ModelData:
     if isinstance(old, FormulaSource):
         source, y, x = FormulaSource.learn(replace(old.recipe, training=raw, trend=True))
     else:
-        source, y, x = replace(old, adds_trend=True).relearnt(raw, data.x, data.dropped)
+        source, y, x = replace(old, adds_trend=True).relearnt(raw, data.source_x, data.dropped)
     drifting = data.holding(source, y, x, read_index(raw.index, data.timeline), [])
     return replace(drifting.estimable(), notes=data.notes)

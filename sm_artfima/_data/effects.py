@@ -50,6 +50,7 @@ def regression_effects(data: ModelData, beta: Array) -> Effects:
         columns = _parts_of_formula(data, data.source)
     else:
         columns = _parts_of_arrays(data, data.source.adds_trend)
+    columns = itertools.chain(columns, _parts_of_interventions(data))
     for coefficient, (term, parts) in zip(beta, columns, strict=True):
         for cause, values in parts:
             effects[term, cause] += coefficient * values
@@ -61,7 +62,7 @@ _Parts = tuple[str, list[tuple[Cause, Array]]]  # a column's term, and the parts
 
 def _parts_of_arrays(data: ModelData, has_trend: bool) -> Iterator[_Parts]:
     """Yield the parts of each column: the level's, and that of the column as an input."""
-    for j, name in enumerate(data.regressor_names):
+    for j, name in enumerate(data.x_names[: data.intervention_columns.start]):
         column = data.x[:, j].copy()
         if j == data.constant or (has_trend and name == "trend"):
             yield name, [(Cause("level"), column)]
@@ -74,13 +75,20 @@ def _parts_of_arrays(data: ModelData, has_trend: bool) -> Iterator[_Parts]:
 def _parts_of_formula(data: ModelData, source: FormulaSource) -> Iterator[_Parts]:
     """Yield the parts of each column, by splitting its factors and multiplying out."""
     week = functools.cache(lambda: _rows_a_week(data.timeline))
-    columns, ones = source.factors_of_columns(data.x, data.dropped), np.ones(len(data.y))
-    for term, factors in zip(source.term_names[: len(data.regressor_names)], columns, strict=False):
+    columns, ones = source.factors_of_columns(data.source_x, data.dropped), np.ones(len(data.y))
+    terms = source.term_names[: data.intervention_columns.start]
+    for term, factors in zip(terms, columns, strict=False):
         parts = []
         for chosen in itertools.product(*(_parts_of_factor(data, *each) for each in factors)):
             cause = _joint_cause([cause for cause, _ in chosen], source.frame.columns, week)
             parts.append((cause, math.prod((values for _, values in chosen), start=ones)))
         yield term, parts
+
+
+def _parts_of_interventions(data: ModelData) -> Iterator[_Parts]:
+    """Yield each shift as a part of the level, and each outlier or transient as a pulse."""
+    for each, column in zip(data.interventions, data.x.T[data.intervention_columns], strict=True):
+        yield each.name, [(Cause("level" if each.kind == "shift" else "pulses"), column)]
 
 
 def _parts_of_factor(

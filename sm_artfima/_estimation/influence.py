@@ -46,8 +46,8 @@ def few_rows(r: Restriction, params: Array) -> list[Notice]:
     text = (
         f"The fit rests on few rows: {counts[at]} of {n:,} hold(s) {shares[at]:.0%} of the squared "
         f"one-step errors, the most in {row_name(data.index, int(squares.argmax()))}. Estimates "
-        "and forecasts can be wild. Check such values, and give them a dummy or make them NaN; a "
-        "series that is mostly zeros needs another kind of model."
+        "and forecasts can be wild. Check such values, and use find_outliers(model) or make them "
+        "NaN; a series that is mostly zeros needs another kind of model."
     )
     return [doubt("few-rows", text)]
 

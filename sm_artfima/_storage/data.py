@@ -15,6 +15,9 @@ of objects. What is marked (2) or (3) came with that format.
     An *index*, a *step*, two booleans, a label and a *zone*, as in ``Timeline``.
 ``witness`` (2)
     None, or a dict with those six keys.
+``interventions`` (3)
+    None, or their ``times``, as *values*, and their ``decays``. Their columns are in ``x``, and
+    their names are not in ``x_names``.
 ``arrays``
     None for a formula. Otherwise ``named``, ``adds_constant``, ``removed``, ``adds_trend`` (2) and
     ``n_variance`` (2), as in ``ArraySource``.
@@ -62,6 +65,7 @@ from sm_artfima._data.array_source import ArraySource
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.formula.namespace import Namespace
 from sm_artfima._data.formula.source import FormulaSource, Recipe
+from sm_artfima._data.interventions import Intervention
 from sm_artfima._data.relations import Relation
 from sm_artfima._data.time.timeline import Timeline
 from sm_artfima._data.time.zones import LocalZone
@@ -85,11 +89,23 @@ def dump(data: ModelData) -> State:
         "note_kinds": [note.kind for note in data.notes],
         "relations": [[r.weights, r.total, list(r.names), r.role] for r in data.relations],
         "witness": data.witness and _dump_timeline(data.witness),
+        "interventions": _dump_interventions(data) if data.interventions else None,
         "y_name": source.y_name,
         "x_names": list(source.x_names),
         "arrays": _dump_arrays(source) if isinstance(source, ArraySource) else None,
         "formula": _dump_formula(source) if isinstance(source, FormulaSource) else None,
     }
+
+
+def _dump_interventions(data: ModelData) -> State:
+    times, decays = zip(*data.interventions, strict=True)
+    return {"times": labels.dump_values(pd.Index(list(times))), "decays": list(decays)}
+
+
+def _restore_interventions(saved: State | None) -> tuple[Intervention, ...]:
+    if saved is None:
+        return ()
+    return tuple(map(Intervention, labels.restore_values(saved["times"]), saved["decays"]))
 
 
 def _dump_timeline(line: Timeline) -> State:
@@ -157,6 +173,7 @@ def restore(saved: State) -> ModelData:
         notes=[Notice(*note) for note in zip(kinds, saved["notes"], strict=True)],
         relations=held,
         witness=_restore_timeline(saved["witness"]) if saved.get("witness") else None,
+        interventions=_restore_interventions(saved.get("interventions")),
     )
 
 

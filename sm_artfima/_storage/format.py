@@ -20,8 +20,10 @@ from sm_artfima._storage.labels import State
 from sm_artfima._support.version import VERSION
 from sm_artfima._workflows.backtest.many import ManyBacktests
 from sm_artfima._workflows.memory import MemoryEstimate
+from sm_artfima._workflows.outliers import Outliers
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment
 from sm_artfima._workflows.selection import OrderSelection
+from sm_artfima._workflows.spurious import SpuriousMemoryTest
 
 FORMAT_VERSION = 3
 
@@ -67,6 +69,8 @@ _KINDS = {
     "selection": _by_arguments(OrderSelection, workflows.SELECTION),
     "adjustment": _by_arguments(SeasonalAdjustment, workflows.ADJUSTMENT),
     "memory": _by_arguments(MemoryEstimate, workflows.MEMORY),
+    "spurious memory": _by_arguments(SpuriousMemoryTest, workflows.SPURIOUS_MEMORY),
+    "outliers": _by_arguments(Outliers, workflows.OUTLIERS),
 }
 
 

@@ -19,6 +19,8 @@ _SCORES = ("mean", "neg_lpds", "crps")
 _COLUMN = ("power", "scale", "trend", "seasons", "is_tiny")
 SELECTION = ("table", "best", "results", "criterion", "differencing")
 MEMORY = ("method", "d", "bse", "bandwidth", "nobs")
+SPURIOUS_MEMORY = ("statistic", "pvalue", "d", "m", "nobs")
+OUTLIERS = ("results", "threshold", "warnings")
 ADJUSTMENT = (
     *("periods", "boxcox", "columns", "windows", "margin"),
     *("detrend", "standardize", "robust", "memory"),

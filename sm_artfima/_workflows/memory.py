@@ -104,7 +104,7 @@ def gph(
     A tempered spectrum is flat below ω = λ, so on ARTFIMA data the estimate falls towards zero
     as the bandwidth shrinks.
     """
-    omega, periodogram, values = _lowest_ordinates(x, bandwidth, power, diff)
+    omega, periodogram, values = lowest_ordinates(x, bandwidth, power, diff)
     regressor = -2 * np.log(2 * np.sin(omega / 2))
     regressor -= regressor.mean()
     spread = regressor @ regressor
@@ -147,15 +147,20 @@ def local_whittle(
     mean. It tends to the textbook 1 / (2 √m) for m frequencies, which is too small in samples
     of ordinary size: by 10% at m = 100.
     """
-    omega, periodogram, values = _lowest_ordinates(x, bandwidth, power, diff)
-    d = _exact_whittle(values, omega) if flag(exact, "exact") else _whittle(omega, periodogram)
+    omega, periodogram, values = lowest_ordinates(x, bandwidth, power, diff)
+    d = (
+        _exact_whittle(values, omega)
+        if flag(exact, "exact")
+        else whittle_estimate(omega, periodogram)
+    )
     _warn_outside_range(d, diff, _EXACT_RANGE if exact else _NORMAL_RANGE)
     bse = 0.5 / np.linalg.norm(np.log(omega) - np.log(omega).mean())
     method = "Exact local Whittle" if exact else "Local Whittle"
     return MemoryEstimate(method, float(d + diff), float(bse), omega.size, values.size)
 
 
-def _whittle(omega: Array, periodogram: Array) -> float:
+def whittle_estimate(omega: Array, periodogram: Array) -> float:
+    """Return the local Whittle estimate of d from a periodogram at the frequencies ``omega``."""
     centred, logged = np.log(omega) - np.log(omega).mean(), np.log(periodogram)
     # The profile objective is convex, so the one root of its slope is the global optimum.
     return optimize.brentq(
@@ -177,7 +182,9 @@ def _exact_whittle(values: Array, omega: Array) -> float:
     changes = np.fft.fft(np.diff(values))
     turn, spacing = np.exp(1j * np.pi / len(changes)), 2 * np.pi / len(changes)
     tapered = np.abs(changes[1 : count + 1] - changes[2 : count + 2] / turn) ** 2
-    d = np.clip(1 + _whittle(spacing * (np.arange(count) + 1.5), tapered + 1e-300), *_EXACT_SEARCH)
+    d = np.clip(
+        1 + whittle_estimate(spacing * (np.arange(count) + 1.5), tapered + 1e-300), *_EXACT_SEARCH
+    )
     for step in (-_STEP, _STEP):
         while _EXACT_SEARCH[0] < d + step < _EXACT_SEARCH[1] and objective(d + step) < objective(d):
             d += step
@@ -206,7 +213,7 @@ def _series(x: ArrayLike) -> Array:
     return values
 
 
-def _lowest_ordinates(
+def lowest_ordinates(
     x: ArrayLike, bandwidth: int | None, power: float, diff: int
 ) -> tuple[Array, Array, Array]:
     """Return the lowest frequencies, their periodogram up to a factor, and the series."""

@@ -42,6 +42,10 @@ CALLS = {
         {"arparams": [0.5], "maparams": [0.2], "d": 0.3, "lam": 0.1, "sigma2": 2.0},
         {"d": 0.3, "lam": 0.1, "sigma2": 2.0},
     ),
+    "SpuriousMemoryTest": (
+        {"statistic": 0.9, "pvalue": 0.3, "d": 0.4, "m": 60, "nobs": 600},
+        {"statistic": 0.9, "pvalue": 0.3, "d": 0.4, "m": 60, "nobs": 600},
+    ),
     "Priors": ({}, {"autoscale": True}),
     "Prediction": (
         {"mean": MEAN, "variance": VARIANCE, "index": DAYS, "name": "load"},

@@ -106,7 +106,7 @@ def _boundary_warning(r: Restriction, d: Array, mode: Array) -> dict[str, str]:
         narrow = understated_beyond(r, theta)
     if not narrow and np.mean(np.abs(d) > 0.49) <= 0.5:
         return {}
-    text = long_memory_boundary(r.spec, median)
+    text = long_memory_boundary(r, median, mode)
     if narrow:
         text += f" The intervals of {', '.join(narrow)} rest on that boundary, and are too narrow."
     return {"d-boundary": text}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sm_artfima._estimation.gross import shift_remedy
 from sm_artfima._estimation.mle import bounds
 from sm_artfima._estimation.mle.covariance import Doubt
 from sm_artfima._estimation.mle.curvature import Peak
@@ -12,7 +13,6 @@ from sm_artfima._estimation.mle.law_doubts import NO_GAIN, law_doubts
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._kernels.inference.coordinates import Kind
 from sm_artfima._process.polynomials import LagFactor
-from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._support.typing import Array
 
 
@@ -61,14 +61,14 @@ def coefficient_doubts(r: Restriction, theta: Array, kinds: list[str]) -> list[D
     return [Doubt("on-boundary", message, names, has_profile=not beyond and not r.variant.reml)]
 
 
-def long_memory_boundary(spec: ErrorSpec, d: float) -> str:
-    """Word the warning for a d that has run to one half, or to minus one half."""
+def long_memory_boundary(r: Restriction, d: float, params: Array) -> str:
+    """Word the warning for a d that has run to one half, or to minus one half, near ``params``."""
     if d > 0:
-        remedy = (
+        remedy = shift_remedy(r.problem, params, r.free) or (
             "The errors look non-stationary: difference the series, or use ARTFIMA with lambda "
             "free, which allows any d"
         )
-    elif spec.n_diff:
+    elif r.spec.n_diff:
         remedy = (
             "The errors look over-differenced: difference less, or use ARTFIMA with lambda free"
         )
@@ -77,13 +77,15 @@ def long_memory_boundary(spec: ErrorSpec, d: float) -> str:
     return f"d is at or near the boundary of {np.copysign(0.5, d):g}. {remedy}."
 
 
-def _root_remedy(spec: ErrorSpec, factor: LagFactor, root: complex) -> str:
+def _root_remedy(peak: Peak, factor: LagFactor, root: complex) -> str:
     """Say what to do about an inverse root on the unit circle."""
+    r, spec = peak.restriction, peak.restriction.spec
     differences = {1: spec.diff} | {season.period: season.diff for season in spec.seasons}
     argument = "order" if factor.period == 1 else "seasonal_order"
     is_at_one = root.real > 0.9 and abs(root.imag) < 0.05
     if not factor.is_ma and is_at_one:
-        return f"Difference once more in {argument}, with one AR term fewer"
+        on_shift = shift_remedy(r.problem, peak.params, r.free) if factor.period == 1 else None
+        return on_shift or f"Difference once more in {argument}, with one AR term fewer"
     if not factor.is_ma:
         period = 2 * np.pi * factor.period / max(abs(np.angle(root)), 1e-9)
         return f"Add the cycle of {period:.4g} rows as a regressor, with fourier()"
@@ -102,7 +104,7 @@ def _root_doubts(peak: Peak) -> Iterator[Doubt]:
     roots = {factor: factor.inverse_roots(peak.theta) for factor in r.free_factors}
     for factor, u in roots.items():
         if 1 - max(abs(u)) < min(0.5 * factor.period / n, 0.02):
-            remedy = _root_remedy(r.spec, factor, u[np.abs(u).argmax()])
+            remedy = _root_remedy(peak, factor, u[np.abs(u).argmax()])
             limit = "invertibility" if factor.is_ma else "stationarity"
             message = f"The {factor.title} polynomial has a root on the boundary of {limit}."
             yield Doubt(f"{factor.title} boundary", f"{message} {remedy}.", names[factor.span])
@@ -139,7 +141,7 @@ def _memory_doubts(peak: Peak, loose: list[str], memory_gain: float) -> Iterator
     d, lam = peak.theta[r.spec.at_d], peak.theta[r.spec.at_lambda]
     if r.index(Kind.BOUNDED_D) is not None:
         if abs(d) > 0.45 and (0.5 - abs(d) < max(1.5 * _error_of_d(peak), 1e-3) or "d" in loose):
-            yield Doubt("d-boundary", long_memory_boundary(r.spec, d), ["d"])
+            yield Doubt("d-boundary", long_memory_boundary(r, d, peak.params), ["d"])
         return
     if r.index(Kind.LAMBDA) is None:
         return

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sm_artfima._data.time import spacing
+from sm_artfima._estimation.gross import gross_disturbance
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.repeats import find_repeats
 from sm_artfima._process.polynomials import apply_polynomial
@@ -28,6 +29,9 @@ def advice(fitted: Fitted, misfit: Misfit, warnings: list[Notice], is_maximum: b
 
     ``is_maximum`` says whether the estimates maximise this sample's likelihood.
     """
+    on_gross = _on_disturbance(fitted, misfit)
+    if on_gross:  # It distorts the tails and the autocorrelations, so advice on those must wait.
+        return [] if any("find_outliers" in each.text for each in warnings) else [on_gross]
     on_law, changes_law = _on_innovations(fitted, misfit)
     kinds = [each.kind for each in warnings]
     may_grow = not any(kind in LOWERS_ORDERS or kind.endswith(" boundary") for kind in kinds)
@@ -39,6 +43,18 @@ def advice(fitted: Fitted, misfit: Misfit, warnings: list[Notice], is_maximum: b
             + ("Use fit_mcmc()." if changes_law else "Use fit(reml=True).")
         )
     return [note for note in notes if note][: max(1, MOST_REMEDIES - len(warnings))]
+
+
+def _on_disturbance(fitted: Fitted, misfit: Misfit) -> str:
+    """Return a note on a gross outlier or shift, unless it is one of many in heavy tails."""
+    problem = fitted.problem
+    if problem.law.is_t or misfit.has_many_large or misfit.clustered or fitted.n_earlier:
+        return ""
+    gross = gross_disturbance(problem, fitted.point, ~fitted.fixed)
+    if gross is None or find_repeats(problem):
+        return ""
+    note = f"The residuals show {gross.phrase}. Use find_outliers(model) to allow for it."
+    return note if problem.is_exact else f"{note} That needs likelihood='auto'."
 
 
 def _is_short(fitted: Fitted) -> bool:

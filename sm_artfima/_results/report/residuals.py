@@ -15,6 +15,7 @@ from sm_artfima._support.typing import Array
 
 _SURE = 1e-3  # the p-value below which tails count as heavy, or the variance as changing
 _FEWEST_FOR_A_LAW = 50
+_APART = 7.5  # times the median size of a residual, which is five standard deviations of a normal
 
 
 class Misfit(NamedTuple):
@@ -28,12 +29,15 @@ class Misfit(NamedTuple):
         The kurtosis, if the tails are significantly heavier than normal.
     clustered : bool
         Whether large residuals follow one another.
+    has_many_large : bool
+        Whether the tails are still heavy without the few largest residuals.
     """
 
     lag: int = 0
     correlation: float = 0.0
     kurtosis: float | None = None
     clustered: bool = False
+    has_many_large: bool = False
 
 
 def residual_table(fitted: Fitted) -> tuple[Table, Misfit]:
@@ -68,9 +72,19 @@ def _misfit_of_law(resid: Array, normality: Array) -> Misfit:
     # Ranks keep a few outliers from hiding the pattern, or from making one.
     sizes = pd.Series(np.abs(resid)).rank().to_numpy()
     return Misfit(
+        has_many_large=kurtosis > 3.5 and _is_heavy_without_the_largest(resid),
         kurtosis=float(kurtosis) if pvalue < _SURE and kurtosis > 3.5 else None,
         clustered=bool(residuals.serial_correlation(sizes, None, [10], 0)[0, 1, 0] < _SURE),
     )
+
+
+def _is_heavy_without_the_largest(resid: Array) -> bool:
+    """Whether the tails are heavy at the 5% level, without up to ten residuals that stand apart."""
+    ordered = np.sort(np.abs(resid[np.isfinite(resid)]))
+    rest = ordered[:-10]
+    ordered = ordered[: max(len(rest), np.searchsorted(ordered, _APART * np.median(ordered)))]
+    kurtosis = np.mean(ordered**4) / np.mean(ordered**2) ** 2 if ordered[-1] > 0 else np.inf
+    return bool(kurtosis > 3 + 1.645 * np.sqrt(24 / len(ordered)))
 
 
 def _reach(problem: Problem, nobs: int) -> int:

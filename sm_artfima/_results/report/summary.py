@@ -34,6 +34,10 @@ _APPROXIMATE = (
     "The log-likelihood is a frequency-domain approximation. Compare it, and criteria based on "
     "it, only between models with the same likelihood and taper."
 )
+_SEARCHED = (
+    "The times of the outliers and shifts were searched for. The p-values of their sizes ignore "
+    "that search, and are too small."
+)
 _FOLDED = (
     "A term marked (k) stands for k coefficients, which summary(fold=False) lists. W is Wald's "
     "chi-square statistic for all of them being zero."
@@ -266,6 +270,7 @@ def _assemble(
         notes.append(
             f"Predictions and the log-likelihood are those of {problem.data.y_name} itself."
         )
+    notes += [_SEARCHED] if problem.data.interventions else []
     notes += advice(fitted, misfit, doubts, is_maximum)
     warnings = [notice.text for notice in (*problem.data.notes, *doubts)]
     for heading, items in (("Warnings:", warnings), ("Notes:", notes)):

@@ -127,7 +127,8 @@ def _adjusted_regressors(
         return found.adjusted(rows, origin)
     names = data.regressor_columns
     adjusted = {}
-    for name, values in zip(names, data.future_design(rows)[:, -len(names) :].T, strict=True):
+    design = np.delete(data.future_design(rows), data.intervention_columns, axis=1)
+    for name, values in zip(names, design[:, -len(names) :].T, strict=True):
         column = name.removeprefix("var.") if name in data.z_names else name
         adjusted[name] = found.adjusted(pd.DataFrame({column: values}), origin)[column].to_numpy()
     return pd.DataFrame(adjusted, rows.index)

@@ -1,0 +1,66 @@
+"""A quick look for one gross outlier or level shift, so that advice can point to the search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.scan import Disturbance, Scan, critical_values
+from sm_artfima._support.typing import Array
+from sm_artfima._support.wording import row_name
+
+_CHANCE = 1e-3  # of so large a statistic anywhere in a series that follows the model
+_FEWEST_ROWS, _MOST_ROWS, _MOST_VALUES = 20, 200_000, 2_000_000
+
+
+class Gross(NamedTuple):
+    """Whether a disturbance is a level shift or an outlier, and a phrase that places it."""
+
+    is_shift: bool
+    phrase: str
+
+
+def gross_disturbance(problem: Problem, params: Array, free: np.ndarray) -> Gross | None:
+    """Return the most significant outlier or shift at these parameters, if it is beyond doubt.
+
+    ``free`` marks the estimated parameters. Very long series are not looked at, to keep this quick.
+    """
+    data, free = problem.data, free[problem.layout.beta].copy()
+    if not _FEWEST_ROWS <= len(data.y) <= _MOST_ROWS or data.interventions:
+        return None
+    if data.regressors.size > _MOST_VALUES:  # Holding coefficients can only understate a statistic.
+        free &= np.arange(len(free)) == data.constant
+    try:
+        scan = Scan(problem, params, free)
+    except ValueError:  # An approximate likelihood can end where the exact filter cannot go.
+        return None
+    if scan.degrees < _FEWEST_ROWS // 2:
+        return None
+    sizes = np.abs([scan.statistics(0.0), scan.statistics(1.0)])
+    if not sizes.max() > 0:
+        return None
+    is_shift = bool(sizes[1].max() > (1 + 1e-6) * sizes[0].max())
+    row = int(sizes[int(is_shift)].argmax())
+    (statistic,), left = scan.with_more([Disturbance(row, float(is_shift))])
+    if is_shift:  # Autocorrelation that the model lacks would pass for shifts.
+        statistic /= np.sqrt(max(1.0, _long_run_ratio(left)))
+    if not abs(statistic) > critical_values(_CHANCE, 2 * scan.count, scan.degrees - 1):
+        return None
+    where = row_name(data.index, row)
+    return Gross(is_shift, f"a level shift in {where}" if is_shift else f"an outlier in {where}")
+
+
+def _long_run_ratio(residual: Array) -> float:
+    """Return Bartlett's estimate of the long-run variance of residuals, over their variance."""
+    width = int(2 * np.sqrt(len(residual)))
+    totals = np.cumsum(np.pad(residual, width))
+    moving = totals[width:] - totals[:-width]
+    return float(moving @ moving) / max(width * float(residual @ residual), 1e-300)
+
+
+def shift_remedy(problem: Problem, params: Array, free: np.ndarray) -> str | None:
+    """Return what to do about errors that look non-stationary, if a level shift is the cause."""
+    gross = gross_disturbance(problem, params, free)
+    if gross is None or not gross.is_shift:
+        return None
+    return f"The residuals show {gross.phrase}, which mimics that: use find_outliers(model)"

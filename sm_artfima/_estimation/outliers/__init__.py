@@ -1,0 +1,1 @@
+"""The search for outliers, level shifts and transient changes."""

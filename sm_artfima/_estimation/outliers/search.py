@@ -1,0 +1,184 @@
+"""The search for the disturbances that give the highest penalised likelihood.
+
+Stepwise regression proposes a set of them, with the errors' parameters held. The set is kept only
+if it still pays its penalty when those are estimated afresh. A shift that is not in the model makes
+the errors look persistent, which hides it, so the most likely shifts are refitted on suspicion.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sm_artfima._data.drift import has_constant
+from sm_artfima._data.interventions import Intervention
+from sm_artfima._estimation.mle.maximum import Estimate, maximize
+from sm_artfima._estimation.outliers.stepwise import Stepwise, first_best
+from sm_artfima._estimation.problem import Problem
+from sm_artfima._estimation.scan import Disturbance, Scan
+from sm_artfima._kernels.exact import filter as exact
+from sm_artfima._support.typing import Array
+from sm_artfima._support.workers import Workers
+
+# A find is refitted on suspicion if, with the errors' parameters held, it gains this share of its
+# penalty. One that gains less than DOUBTFUL times its penalty is refitted without.
+SUSPECT_SHIFT, SUSPECT_OTHER, DOUBTFUL = 0.25, 0.64, 2.0
+HIDDEN_SHIFTS = 4  # the most that are tried together because white errors show them
+RIVAL = 3.84  # in twice the log-likelihood: another kind this close cannot be ruled out at 5%
+
+
+class Fit(NamedTuple):
+    """A problem that includes some disturbances, its estimates, and their adjusted deviance."""
+
+    disturbances: list[Disturbance]
+    problem: Problem
+    params: Array
+    deviance: float
+
+
+@dataclass
+class Search:
+    """A search among disturbances with some ``decays``, with the ``held`` parameters fixed.
+
+    Attributes
+    ----------
+    penalties : ndarray
+        What each number of disturbances must gain, in twice the log-likelihood.
+    failures : list of str
+        The reasons for which any sets of disturbances could not be fitted.
+    """
+
+    problem: Problem
+    held: Mapping[str, float]
+    decays: Sequence[float]
+    penalties: Array
+    workers: Workers
+    failures: list[str] = field(default_factory=list)
+
+    def run(self) -> tuple[Fit, Stepwise]:
+        """Return the best fit, and the regression on the candidates at its parameters."""
+        first = maximize(self.problem, None, self.held, "none", workers=self.workers)
+        fit = Fit([], self.problem, first.params, self._deviance(self.problem, first))
+        tried: set[frozenset[Disturbance]] = {frozenset()}
+        while True:  # Every round fits a set that has not been tried, and gains by it.
+            scan = self._scan(fit, fit.params)
+            stepwise = Stepwise(scan.candidates(self.decays), scan.count, self.penalties)
+            better = self._best_of([_named(stepwise, stepwise.best())], fit, tried)
+            better = better or self._best_of(self._suspects(fit, scan, stepwise), fit, tried)
+            if better is None:
+                return fit, stepwise
+            fit = better
+
+    def _scan(self, fit: Fit, params: Array) -> Scan:
+        """Return the scan of a fit's residuals, under errors with these parameters."""
+        self.workers.stage("Scanning")
+        free = [name not in self.held for name in fit.problem.data.regressor_names]
+        return Scan(fit.problem, params, np.array(free, dtype=bool))
+
+    def _suspects(self, fit: Fit, scan: Scan, stepwise: Stepwise) -> Iterator[list[Disturbance]]:
+        """Yield the sets that may pay once the errors' parameters have been estimated afresh."""
+        current, penalties = stepwise.current, self.penalties
+        if not fit.problem.spec.names and fit.problem.law.is_steady:
+            return
+        if current:
+            losses = stepwise.losses(current)
+            is_shift = np.array([each.decay == 1 for each in fit.disturbances])
+            doubtful = losses < DOUBTFUL * np.diff(penalties)[len(current) - 1]
+            for group in (is_shift, ~is_shift & doubtful):
+                if group.any():
+                    weakest = int(np.argmin(np.where(group, losses, np.inf)))
+                    yield _named(stepwise, [j for j in current if j != weakest])
+        if len(current) == len(penalties) - 1:
+            return
+
+        gains, needed = stepwise.gains(current)[0], np.diff(penalties)[len(current)]
+        is_shift = np.array([each.decay == 1 for each in stepwise.candidates.disturbances])
+        for group, share in ((is_shift, SUSPECT_SHIFT), (~is_shift, SUSPECT_OTHER)):
+            if gains[group].max(initial=0.0) > share * needed:
+                yield _named(stepwise, [*current, first_best(np.where(group, gains, 0.0))])
+        if 1.0 in self.decays:
+            yield from self._hidden_shifts(fit, scan, needed)
+
+    def _hidden_shifts(self, fit: Fit, scan: Scan, needed: float) -> Iterator[list[Disturbance]]:
+        """Yield the sets with one, two or more of the shifts that white errors would show."""
+        candidates = self._scan(fit, _with_white_errors(fit)).candidates([1.0])
+        white, first = Stepwise(candidates, scan.count, self.penalties), len(fit.disturbances)
+        for chosen, gain in white.forward(white.current):
+            if gain < needed or len(chosen) > first + HIDDEN_SHIFTS:
+                return
+            chosen = white.revised(chosen, first)
+            new = [candidates.disturbances[j] for j in chosen[first:]]
+            if new and np.mean(scan.with_more(new)[0] ** 2) > SUSPECT_SHIFT * needed:
+                yield _named(white, chosen)
+
+    def _best_of(
+        self, proposals: Iterable[list[Disturbance]], fit: Fit, tried: set[frozenset[Disturbance]]
+    ) -> Fit | None:
+        """Fit the proposals that are new, and return the best if it beats ``fit``."""
+        best = fit
+        for disturbances in proposals:
+            if frozenset(disturbances) in tried:
+                continue
+            tried.add(frozenset(disturbances))
+            try:
+                best = min(best, self._refit(disturbances, fit), key=self._penalised)
+            except ValueError as error:
+                self.failures.append(str(error))
+        return None if best is fit else best
+
+    def _penalised(self, fit: Fit) -> float:
+        """Return the fit's deviance plus the penalty for its disturbances."""
+        return fit.deviance + self.penalties[len(fit.disturbances)]
+
+    def _refit(self, disturbances: list[Disturbance], near: Fit) -> Fit:
+        """Fit the model with some disturbances, by climbing from the estimates of another fit."""
+        data = self.problem.data
+        interventions = [Intervention(data.index[row], decay) for row, decay in disturbances]
+        problem = self.problem.on(replace(data.with_interventions(interventions), relations=[]))
+        known = dict(zip(near.problem.layout.names, near.params, strict=True))
+        start = [known.get(name, 0.0) for name in problem.layout.names]
+        found = maximize(problem, start, self.held, "none", search=False, workers=self.workers)
+        return Fit(disturbances, problem, found.params, self._deviance(problem, found))
+
+    def _deviance(self, problem: Problem, estimate: Estimate) -> float:
+        """Return minus twice the log-likelihood, adjusted for the estimated level of the series.
+
+        The fitted level takes up part of a persistent wander, which flatters errors with less
+        memory, and so flatters shifts. Cox and Reid's adjustment adds the log of the information
+        about that level, as the restricted likelihood does.
+        """
+        spec, data = problem.spec, self.problem.data
+        is_held = data.constant is not None and data.x_names[data.constant] in self.held
+        if spec.n_diff or is_held or not has_constant(data):
+            return -2 * estimate.llf
+        theta = problem.layout.split(estimate.params).theta
+        ones = np.where(np.isnan(problem.y), np.nan, 1.0)
+        found = exact.innovations(spec.lags, theta, ones[None], spec.difference_polynomial)
+        (errors,), variances = spec.evaluated(found, theta)
+        return -2 * estimate.llf + float(np.log(np.nansum(ones * errors**2 / variances)))
+
+
+def rival_decays(stepwise: Stepwise, place: int) -> list[float]:
+    """Return the other decays with which the current find at a place fits about as well."""
+    disturbances = stepwise.candidates.disturbances
+    gains = stepwise.gains([j for j in stepwise.current if j != place])[0]
+    return [
+        each.decay
+        for j, each in enumerate(disturbances)
+        if each.row == disturbances[place].row and j != place and gains[j] > gains[place] - RIVAL
+    ]
+
+
+def _named(stepwise: Stepwise, chosen: list[int]) -> list[Disturbance]:
+    """Return the chosen candidates themselves, in the order of their rows."""
+    return sorted(stepwise.candidates.disturbances[j] for j in chosen)
+
+
+def _with_white_errors(fit: Fit) -> Array:
+    """Return the fit's parameters with no AR or MA terms and no memory."""
+    layout, spec = fit.problem.layout, fit.problem.spec
+    values = layout.split(fit.params)
+    theta = values.theta.copy()
+    theta[: spec.at_d + 1] = 0.0
+    return layout.join(values._replace(theta=theta))
