@@ -34,10 +34,13 @@ class Blend:
         One row a step and one column for each of `COVERAGES`. The end of such an interval is read
         from the members at its normal score times this factor, so it stays within the range that
         their transform allows.
+    lowest : float
+        A floor for the forecasts: zero for a series that touches zero and never goes below it.
     """
 
     weights: Array
     widening: Array
+    lowest: float = -np.inf
 
     def _rows(self, steps: int) -> np.ndarray:
         return np.minimum(np.arange(steps), len(self.weights) - 1)
@@ -57,16 +60,15 @@ class Blend:
         for step, factors in enumerate(self.widening[self._rows(steps)]):
             widened = np.maximum.accumulate(scores * np.interp(np.abs(scores), ENDS, factors))
             found[step] = np.interp(widened, SCORES, pooled[step])
-        return found
+        return found.clip(self.lowest)
 
     def apply(self, predictions: Sequence[Prediction]) -> Averaged:
         """Return the combined forecast. Its mean is the weighted mean of the members' means."""
         members = np.array([quantiles_of(each) for each in predictions])
         means = np.array([each.predicted_mean for each in predictions]).T
         values = self.quantiles(members, special.ndtri(averaged.LEVELS))
-        return Averaged(
-            averaged.LEVELS, values.T, (means * self.weights_for(len(means))).sum(axis=1)
-        )
+        mean = (means * self.weights_for(len(means))).sum(axis=1).clip(self.lowest)
+        return Averaged(averaged.LEVELS, values.T, mean)
 
 
 def recalibrated(

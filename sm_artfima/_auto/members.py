@@ -14,6 +14,7 @@ from sm_artfima._models.model import BaseModel, model_of
 from sm_artfima._results.fit import ARTFIMAResults
 
 _QUICK: dict[str, Any] = {"search": False, "cov_type": "none", "n_jobs": 1, "progress": False}
+_MOST_ITERATIONS = 60  # Beyond these a climb only creeps along a ridge.
 _MEMORY_START = {"ARTFIMA": {"d": 0.6, "lambda": 0.05}, "ARFIMA": {"d": 0.1}, "ARMA": {}}
 
 
@@ -57,7 +58,7 @@ class Member:
         start = dict(model.start_params) | _MEMORY_START[self.family]
         if like is not None:
             start |= {name: value for name, value in like.params.items() if name in start}
-        return model.fit(start, horizon=self.horizon, **_QUICK)
+        return model.fit(start, maxiter=_MOST_ITERATIONS, horizon=self.horizon, **_QUICK)
 
     def _model(self, sample: Sample, frame: pd.DataFrame) -> BaseModel:
         """Build the model. Regressors that these rows cannot tell apart are held at zero."""

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from sm_artfima._auto import wording
 from sm_artfima._auto.plan import Settings, make_plan
 from sm_artfima._auto.results import AutoResults, Choices
 from sm_artfima._auto.sample import Sample, quoted
-from sm_artfima._auto.seasons import checked_periods
+from sm_artfima._auto.seasons import calendar_seasons, checked_periods
 from sm_artfima._auto.training import train
 from sm_artfima._data.building import from_raw_rows
 from sm_artfima._data.dataset import ModelData
@@ -21,7 +22,7 @@ from sm_artfima._estimation.mle.horizon import MOST_STEPS
 from sm_artfima._models.automatic import Automatic
 from sm_artfima._models.options import response_transform
 from sm_artfima._support.arguments import whole_number
-from sm_artfima._support.notices import Notice, doubt
+from sm_artfima._support.notices import Notice
 from sm_artfima._support.stored import Stored, attributes_of, set_attributes
 from sm_artfima._support.threads import serial_blas
 from sm_artfima._support.workers import Workers
@@ -161,23 +162,13 @@ class AutoARTFIMA(Stored, Automatic):
             If the series has no noise, or only the simplest models could be fitted. A member's own
             warnings are in its ``warnings``.
         """
-        sample = self._sample
         with Workers(n_jobs, progress) as workers, serial_blas():
-            workers.stage("Choosing the terms")
-            plan = make_plan(sample, self._settings)
-            trained = train(sample, plan, workers)
-        notices = [Notice("repaired", " ".join(plan.repairs))] if plan.repairs else []
-        if "Pattern" in plan.findings:
-            text = f"{sample.response!r} follows an exact pattern, so its intervals have no width."
-            notices.append(doubt("no-noise", text))
-        elif not set(trained.members) & set(plan.members):
-            cause = next(iter(trained.failures.values()))
-            text = f"Only models with no season or input could be fitted. The cause: {cause}"
-            notices.append(doubt("fallback", text))
+            plan = make_plan(self._sample, self._settings)
+            trained = train(plan, workers)
+        notices = wording.warnings_of(plan, trained)
         for notice in notices:
             notice.warn()
-        findings = plan.findings | {f"Left out '{k}'": why for k, why in trained.failures.items()}
-        periods = [each.period for each in plan.seasons]
+        periods, findings = [each.period for each in plan.seasons], wording.findings(plan, trained)
         choices = Choices(periods, plan.transform, trained.members, trained.blend, findings)
         warnings = [notice.text for notice in notices]
         return AutoResults(self, choices, trained.fits, trained.scores, warnings)
@@ -208,6 +199,12 @@ def _checked_holidays(holidays: Any, sample: Sample) -> str | list[str]:
         raise ValueError(
             "holidays= needs the rows' dates. Put them in the index, or name their column with "
             "time=."
+        )
+    has_days = any(each.name != "year" for each in calendar_seasons(sample.timeline))
+    if not has_days and isinstance(index, pd.DatetimeIndex):
+        raise ValueError(
+            "holidays= needs to know which days each row covers, and dates that are a week or more "
+            "apart do not say. Convert them with to_period."
         )
     first, last = sample.timeline.local(index[[0, -1]]).to_numpy().astype("M8[D]")
     ahead = 0 if isinstance(holidays, str) else 365 * _YEARS_AHEAD

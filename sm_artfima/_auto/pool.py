@@ -6,143 +6,164 @@ others lack acts as a damped one.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
-from sm_artfima._auto.members import Member
-from sm_artfima._auto.regression import DAYS, Regression
 from sm_artfima._auto.seasons import Season
-from sm_artfima._auto.terms import Term, written
 from sm_artfima._support.typing import Array
 
-LONG = 400  # rows, from which a series can spare some to weigh the members on
-_VERY_LONG = 3000  # rows, from which a fit is dear and a regression describes the seasons well
+LONG = 400  # observations, from which a series can spare some to weigh the members on
+_VERY_LONG = 3000  # from which a regression describes the seasons best, and each fit is dear
+_TINY = 8  # below which only one or two parameters can be estimated
 _LONGEST_LAG = 700
+
+Orders = tuple[int, int, int]
+_AIRLINE, _PERSISTENT = (0, 1, 1), (1, 0, 1)
+
+
+class Kind(NamedTuple):
+    """A member in outline, before its regression is known.
+
+    Attributes
+    ----------
+    family, order
+        The model's class, and its ``(p, k, q)``.
+    seasonal : tuple
+        ``(P, D, Q)`` for each of the `lagged_seasons`, as far as there are any.
+    shapes : {"carried", "screened", "fixed", "none"}
+        The shapes of those seasons in the regression. "carried" leaves them to the seasonal orders,
+        "screened" has the harmonics that the screening chose, "fixed" has the first six as well,
+        and "none" has no shape.
+    drift : bool
+        Whether the regression has a straight line.
+    is_for_horizon : bool or None
+        Whether the coefficients are chosen for the whole horizon, or for one step by a quick
+        method. None leaves them to the likelihood.
+    is_recent : bool
+        Whether it is screened on, and fitted to, the latest rows alone.
+    """
+
+    family: str
+    order: Orders
+    seasonal: tuple[Orders, ...] = ()
+    shapes: str = "carried"
+    drift: bool = False
+    is_for_horizon: bool | None = None
+    is_recent: bool = False
+
+
+SIMPLEST = {
+    "random walk": Kind("ARMA", (0, 1, 0)),
+    "random walk, drift": Kind("ARMA", (0, 1, 0), drift=True),
+    "mean": Kind("ARMA", (0, 0, 0)),
+}
+_NO_SEASON = {
+    "smoothing": Kind("ARMA", (0, 1, 1)),
+    "random walk, drift": Kind("ARMA", (0, 1, 0), drift=True),
+    "damped trend": Kind("ARMA", (1, 1, 1)),
+    "memory in changes": Kind("ARFIMA", (0, 1, 0)),
+    "memory in changes, drift": Kind("ARFIMA", (0, 1, 0), drift=True),
+    "memory about a line": Kind("ARFIMA", (1, 0, 0), drift=True),
+    "memory about a mean": Kind("ARFIMA", (1, 0, 0)),
+}
+_NO_SEASON_LONG = {
+    "smoothing": Kind("ARMA", (0, 1, 1)),
+    "smoothing, drift": Kind("ARMA", (1, 1, 1), drift=True),
+    "memory in changes": Kind("ARFIMA", (1, 1, 0)),
+    "tempered memory": Kind("ARTFIMA", (1, 0, 1)),
+}
+_FAINT_SEASON = {
+    "smoothing": Kind("ARMA", (0, 1, 1), shapes="none"),
+    "smoothing, drift": Kind("ARMA", (0, 1, 1), shapes="none", drift=True),
+    "memory about a mean": Kind("ARFIMA", (1, 0, 0), shapes="none"),
+    "memory in changes": Kind("ARFIMA", (0, 1, 0), (_PERSISTENT,)),
+    "memory in changes, drift": Kind("ARFIMA", (0, 1, 0), (_PERSISTENT,), drift=True),
+    "fixed season, drift": Kind("ARMA", (0, 1, 1), shapes="fixed", drift=True),
+    "moving season": Kind("ARTFIMA", (0, 0, 0), (_AIRLINE,)),
+}
+_CLEAR_SEASON = {
+    "airline": Kind("ARMA", (0, 1, 1), (_AIRLINE,)),
+    "moving season": Kind("ARTFIMA", (0, 0, 0), (_AIRLINE,)),
+    "memory in changes": Kind("ARFIMA", (0, 1, 0), (_PERSISTENT,)),
+    "fixed season": Kind("ARMA", (0, 1, 1), shapes="fixed"),
+    "fixed season, drift": Kind("ARMA", (0, 1, 1), shapes="fixed", drift=True),
+}
+_MANY_CYCLES = {
+    "moving season": Kind("ARTFIMA", (1, 0, 0), ((1, 1, 1), _PERSISTENT)),
+    "moving seasons": Kind("ARTFIMA", (1, 0, 0), (_AIRLINE, _AIRLINE)),
+    "moving season, drift": Kind("ARTFIMA", (1, 0, 0), ((1, 1, 1),), drift=True),
+    "fixed seasons": Kind("ARTFIMA", (1, 0, 0), ((1, 0, 0),), shapes="screened"),
+}
+_REGRESSIONS = {
+    "for the horizon": Kind("ARTFIMA", (1, 0, 1), (_PERSISTENT,), "screened", is_for_horizon=True),
+    "for a step": Kind("ARTFIMA", (1, 0, 1), (_PERSISTENT,) * 2, "screened", is_for_horizon=False),
+    "recent": Kind(
+        "ARTFIMA", (1, 0, 1), (_PERSISTENT,) * 2, "screened", is_for_horizon=True, is_recent=True
+    ),
+    "recent, moving season": Kind(
+        "ARTFIMA", (1, 0, 0), ((1, 1, 1), (1, 0, 0)), is_for_horizon=False, is_recent=True
+    ),
+}
 
 
 def lagged_seasons(seasons: Sequence[Season], y: Array) -> list[Season]:
     """Return the seasons that the errors can carry: whole periods that come round often enough."""
-    seen = np.flatnonzero(np.isfinite(y))
-    whole = [each for each in seasons if each.is_whole and each.lag <= _LONGEST_LAG]
-    # A seasonal difference cannot forecast a time of the season that was never observed.
-    whole, rows = [each for each in whole if len(set(seen % each.lag)) == each.lag], len(seen)
-    first = [each for each in whole[:1] if each == seasons[0] and rows >= 2 * each.lag]
-    return first + [each for each in whole[1:2] if first and rows >= 3 * each.lag]
+    seen, found = np.flatnonzero(np.isfinite(y)), []
+    for season, cycles in zip(seasons, (2, 3), strict=False):
+        lag = season.lag
+        # A seasonal difference cannot forecast a time of the season that was never observed.
+        is_usable = season.is_whole and lag <= _LONGEST_LAG and len(set(seen % lag)) == lag
+        if not is_usable or len(seen) < cycles * lag:
+            break
+        found.append(season)
+    return found
 
 
-def exact_pattern(response: str, y: Array, seasons: Sequence[Season]) -> dict[str, Member]:
-    """Return the one member of a series that is constant, a line, or repeats itself exactly."""
+def choose_kinds(y: Array, lagged: Sequence[Season]) -> dict[str, Kind]:
+    """Return the pool for a transformed response, by its length and its `lagged_seasons`."""
+    rows = np.isfinite(y).sum()
+    if rows < _TINY:
+        return SIMPLEST
+    if not lagged:
+        return _NO_SEASON if rows < LONG else _NO_SEASON_LONG
+    if rows < LONG:
+        return _CLEAR_SEASON if _is_seasonal(y, lagged[0].lag) else _FAINT_SEASON
+    return _MANY_CYCLES if rows < _VERY_LONG else _REGRESSIONS
+
+
+def _is_seasonal(y: Array, lag: int) -> bool:
+    """Test at 1% whether the mean change from one row to the next differs within the season."""
+    changes = np.diff(y)
+    seen = np.flatnonzero(np.isfinite(changes))
+    changes, slots = changes[seen], np.unique(seen % lag, return_inverse=True)[1]
+    between, within = slots.max(initial=0), len(seen) - slots.max(initial=0) - 1
+    if min(between, within) < 1:
+        return False
+    means = (np.bincount(slots, changes) / np.bincount(slots))[slots]
+    critical = stats.f.isf(0.01, between, within)
+    return bool(means.var() / between > critical * (changes - means).var() / within)
+
+
+def recent_rows(seasons: Sequence[Season], rows: int) -> int:
+    """Return how many rows count as recent: a year of them if there are many more, or else half."""
+    years = [each.lag for each in seasons if each.name == "year"]
+    return max(years[0], _VERY_LONG // 2) if years and rows > 1.5 * years[0] else rows // 2
+
+
+def exact_pattern(y: Array, seasons: Sequence[Season]) -> tuple[str, dict[str, Any]] | None:
+    """Return the right side and orders of a model that a series follows exactly, if any.
+
+    Such a series is constant or a line, or repeats itself about one.
+    """
+    tolerance = 1e-12 * np.nanmax(np.abs(y))
+    if np.nanmax(y) - np.nanmin(y) <= tolerance:
+        return "1", {"order": (0, 1, 0)}
     for lag in (1, *(each.lag for each in seasons)):
         changes = y[lag:] - y[:-lag]
         changes = changes[np.isfinite(changes)]
-        tolerance = 1e-12 * np.nanmax(np.abs(y))
-        if len(changes) < max(lag, 2) or np.ptp(changes) > tolerance:
-            continue
-        right = "time_trend()" if abs(changes[0]) > tolerance else "1"
-        options: dict[str, Any] = {"order": (0, 1, 0)}
-        if lag > 1:
-            options = {"seasonal_order": (0, 1, 0, lag)}
-        return {"exact": Member("ARMA", f"{response} ~ {right}", options, is_exact=True)}
-    return {}
-
-
-class Pool:
-    """Builds the members for a response ``y``, from what was found about it."""
-
-    def __init__(
-        self,
-        response: str,
-        y: Array,
-        seasons: list[Season],
-        regression: Regression,
-        transform: str | float | None,
-        horizon: int,
-    ) -> None:
-        self.response, self.rows, self.regression = response, int(np.isfinite(y).sum()), regression
-        self.transform, self.horizon = transform, horizon
-        self.lagged = lagged_seasons(seasons, y)
-        # Seasonal terms in the errors take the place of these seasons' shapes.
-        self.carried = {str(each) for each in self.lagged}
-        self.carried |= {DAYS} if any(each.name == "week" for each in self.lagged) else set()
-
-    def members(self) -> dict[str, Member]:
-        """Return the members by name."""
-        if self.rows < 8:
-            return self.fallback()
-        if self.rows >= _VERY_LONG and self.lagged:
-            return self._regressions()
-        if self.rows >= LONG and self.lagged:
-            return self._of_many_cycles()
-        return self._of_few_cycles() if self.lagged else self._without_season()
-
-    def fallback(self) -> dict[str, Member]:
-        """Return members so small that almost any series can be fitted."""
-        options = {} if self.transform is None else {"transform": self.transform}
-        formula = f"{self.response} ~ 1"
-        members = {"random walk": Member("ARMA", formula, {"order": (0, 1, 0), **options})}
-        if self.rows >= 5:
-            with_drift = f"{self.response} ~ time_trend()"
-            members["random walk, drift"] = Member(
-                "ARMA", with_drift, members["random walk"].options
-            )
-        return members | {"mean": Member("ARMA", formula, options)}
-
-    def _member(
-        self,
-        family: str,
-        order: tuple[int, int, int],
-        seasonal: Sequence[tuple[int, int, int]] = (),
-        *,
-        drift: bool = False,
-        terms: list[Term] | None = None,
-        horizon: int | None = None,
-    ) -> Member:
-        """Return a member with these orders for the lagged seasons, as far as there are any."""
-        if terms is None:
-            terms = [each for each in self.regression.terms if each.about not in self.carried]
-        if drift:
-            terms = [Term("trend", (), ("time_trend()",)), *terms]
-        options: dict[str, Any] = {"order": order}
-        seasons = [(*each, season.lag) for each, season in zip(seasonal, self.lagged, strict=False)]
-        if seasons:
-            options["seasonal_order"] = seasons if len(seasons) > 1 else seasons[0]
-        if self.transform is not None:
-            options["transform"] = self.transform
-        if self.regression.variance and self.rows >= _VERY_LONG:
-            options["variance"] = written(self.regression.variance)
-        return Member(family, f"{self.response} ~ {written(terms)}", options, horizon)
-
-    def _without_season(self) -> dict[str, Member]:
-        return {
-            "smoothing": self._member("ARMA", (0, 1, 1)),
-            "smoothing, drift": self._member("ARMA", (0, 1, 1), drift=True),
-            "memory in changes": self._member("ARFIMA", (0, 1, 0)),
-            "random walk, drift": self._member("ARMA", (0, 1, 0), drift=True),
-            "memory in levels": self._member("ARTFIMA", (0, 0, 0)),
-        }
-
-    def _of_few_cycles(self) -> dict[str, Member]:
-        return {
-            "airline": self._member("ARMA", (0, 1, 1), [(0, 1, 1)]),
-            "memory in seasonal changes": self._member("ARFIMA", (1, 0, 0), [(0, 1, 1)]),
-            "smoothing, drift": self._member("ARMA", (0, 1, 1), [(1, 0, 1)], drift=True),
-            "memory in changes": self._member("ARFIMA", (0, 1, 0), [(1, 0, 1)]),
-        }
-
-    def _of_many_cycles(self) -> dict[str, Member]:
-        terms = self.regression.terms
-        return {
-            "moving season": self._member("ARTFIMA", (1, 0, 0), [(1, 1, 1), (1, 0, 0)]),
-            "moving seasons": self._member("ARTFIMA", (1, 0, 0), [(0, 1, 1), (0, 1, 1)]),
-            "fixed seasons": self._member("ARTFIMA", (1, 0, 0), [(1, 0, 0)], terms=terms),
-        }
-
-    def _regressions(self) -> dict[str, Member]:
-        terms, both = self.regression.terms, [(1, 0, 1)] * 2
-        return {
-            "for a step": self._member("ARTFIMA", (1, 0, 1), both, terms=terms, horizon=1),
-            "for the horizon": self._member(
-                "ARTFIMA", (1, 0, 1), both[:1], terms=terms, horizon=self.horizon
-            ),
-        }
+        if len(changes) >= max(lag, len(y) // 2) and np.ptp(changes) <= tolerance:
+            orders = {"order": (0, 1, 0)} if lag == 1 else {"seasonal_order": (0, 1, 0, lag)}
+            return "time_trend()" if abs(changes[0]) > tolerance else "1", orders
+    return None

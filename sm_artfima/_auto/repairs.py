@@ -127,7 +127,8 @@ def with_inputs_filled(
         elif column.hasnans:
             before = np.empty(0) if earlier is None else earlier[name].to_numpy()
             frame[name] = _interpolated(np.r_[before, column.to_numpy()])[len(before) :]
-            if earlier is not None and len(column) > 1 and column.isna().all():
+            is_needed = response not in frame or frame[response].notna().sum() > 1
+            if earlier is not None and is_needed and len(column) > 1 and column.isna().all():
                 raise ValueError(f"The input {name!r} is blank in every new row. Give its values.")
             blanks = counted(int(column.isna().sum()), "blank")
             notes.append(f"Filled {blanks} in {name!r} from the neighbouring rows.")

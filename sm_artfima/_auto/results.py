@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -30,7 +30,6 @@ from sm_artfima._support.arguments import flag, generator, whole_number
 from sm_artfima._support.notices import Notice
 from sm_artfima._support.stored import Stored, like
 from sm_artfima._support.typing import Array, Seed
-from sm_artfima._support.workers import SERIAL
 from sm_artfima._workflows.parallel.outcomes import attempt
 
 if TYPE_CHECKING:
@@ -326,24 +325,13 @@ class AutoResults(Stored):
         """How the pool, each member and the naive forecast did on the last training rows.
 
         ``mae`` is the median's mean absolute error over the horizon, and ``coverage`` the share of
-        values inside the 90% interval. The parameters were fitted without those rows. It is empty
+        values inside the 90% interval. The terms and the parameters were chosen without those
+        rows, but on a long series the weights and the widening were learnt from them. It is empty
         if the series is too short to spare any.
         """
         if self._scores is None:  # A short series does not need them, so they wait to be asked for.
-            self._scores = self._late_scores()
+            self._scores = training.trial_scores(self._sample, self.model._settings)
         return self._scores.copy()
-
-    def _late_scores(self) -> pd.DataFrame:
-        """Score the members, with the weights that they have, on the last rows."""
-        choices, period = self._choices, round(min(self.seasons, default=1))
-        found = training.hold_out(
-            self._sample, self.data, choices.members, self.horizon, period, SERIAL
-        )
-        if found is None:
-            return pd.DataFrame(columns=["mae", "coverage"], dtype=float)
-        weights = self.weights[list(found.fits)].to_numpy()
-        blend = replace(choices.blend, weights=weights / weights.sum(axis=1, keepdims=True))
-        return found.scores(list(found.fits), blend, period)
 
     def summary(self) -> Summary:
         """Say what was found and how it did on held-out rows, and give each member as a call.

@@ -33,20 +33,32 @@ class Candidate(NamedTuple):
     may_overlap: bool = False
 
 
+def columns_of(candidates: Sequence[Candidate]) -> np.ndarray:
+    """Return the numbers of the columns that any of these candidates has."""
+    return np.unique([j for each in candidates for j in each.columns]).astype(int)
+
+
 def whitened(table: Array, errors: Array, lags: Sequence[int]) -> Array:
     """Filter each column by the autoregression of ``errors`` on these lags of itself.
 
-    The rows of the result that rest on a missing or an earlier value are NaN in its last column,
-    which is the response.
+    The last column is the response. It is NaN in the result where ``errors`` is, and in the first
+    rows. As a lag, a row with a missing error is replaced by the last that has one.
     """
-    depth = max(lags)
-    earlier = np.column_stack([errors[depth - lag : -lag] for lag in lags])
-    known = np.isfinite(errors[depth:] + earlier.sum(axis=1))
-    weights = np.linalg.lstsq(earlier[known], errors[depth:][known], rcond=None)[0]
-    filtered = np.array(table[depth:], order="F")
+    depth, is_known = max(lags), np.isfinite(errors)
+    latest = np.maximum.accumulate(np.where(is_known, np.arange(len(errors)), is_known.argmax()))
+
+    def lagged(values: Array) -> list[Array]:
+        filled = values if is_known.all() else values[latest]
+        return [filled[depth - lag : -lag] for lag in lags]
+
+    used = is_known[depth:]
+    design = np.column_stack([*lagged(errors), np.ones(len(used))])
+    weights = np.linalg.lstsq(design[used], errors[depth:][used], rcond=None)[0][:-1]
+    filtered = np.array(table, order="F")
     for column, source in zip(filtered.T, table.T, strict=True):
-        for lag, weight in zip(lags, weights, strict=True):
-            column -= weight * source[depth - lag : -lag]
+        for weight, earlier in zip(weights, lagged(source), strict=True):
+            column[depth:] -= weight * earlier
+    filtered[:depth, -1] = filtered[~is_known, -1] = np.nan
     return filtered
 
 
@@ -92,7 +104,9 @@ class _Folds:
     """
 
     def __init__(self, table: Array, rows: np.ndarray, most_columns: int) -> None:
-        fold = np.arange(len(rows)) * _BLOCKS // len(rows) % _FOLDS
+        deal, place = np.divmod(np.arange(len(rows)) * _BLOCKS // len(rows), _FOLDS)
+        # Each deal starts at another fold, or one fold could get the same month of every year.
+        fold = (place + deal * (deal + 1) // 2) % _FOLDS
         centre = np.nanmean(table, axis=0)
         parts = (table[rows[fold == k]] - centre for k in range(_FOLDS))
         grams = np.array([part.T @ part for part in parts])

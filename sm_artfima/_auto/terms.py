@@ -69,6 +69,7 @@ class Columns:
     def __init__(self, sample: Sample, frame: pd.DataFrame) -> None:
         self._sample, self._rows = sample, Rows(frame, 0)
         self._known: dict[str, Array] = {}
+        self.rows = len(frame)
 
     def of(self, code: str) -> Array:
         """Return a factor's columns. Rows that a lag leaves undefined take its first values."""
@@ -141,7 +142,7 @@ class Columns:
         if len(factors) == 1:
             return self.of(code)
         if code not in self._known:
-            self._known[code] = np.ones((len(self._rows), 1))
+            self._known[code] = np.ones((self.rows, 1))
             for factor in factors:
                 self._known[code] = _crossed(self._known[code], self.of(factor))
         return self._known[code]

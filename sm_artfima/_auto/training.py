@@ -1,7 +1,7 @@
-"""Fit a plan's members, weigh them on held-out rows, and keep their warnings apart."""
+"""Fit a plan's members and weigh them, keeping each one's warnings and failures to itself."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,30 +11,15 @@ import pandas as pd
 from sm_artfima._auto import validation
 from sm_artfima._auto.combination import Blend
 from sm_artfima._auto.members import Member
-from sm_artfima._auto.plan import Plan
+from sm_artfima._auto.plan import Plan, Settings, make_plan
 from sm_artfima._auto.pool import LONG
+from sm_artfima._auto.regression import Regression
 from sm_artfima._auto.sample import Sample
 from sm_artfima._auto.validation import Split
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._support.typing import Array
-from sm_artfima._support.workers import Workers
+from sm_artfima._support.workers import SERIAL, Workers
 from sm_artfima._workflows.parallel.outcomes import Outcome, attempt, require_success
-
-
-class HeldOut(NamedTuple):
-    """The members' fits to the earlier rows and their forecasts of the rest, by name."""
-
-    split: Split
-    fits: dict[str, ARTFIMAResults]
-    forecasts: dict[str, Array]
-    actual: Array
-    naive: Array
-
-    def scores(self, names: list[str], blend: Blend, period: int) -> pd.DataFrame:
-        """Return the table of errors and coverage for a blend of these members."""
-        forecasts = np.array([self.forecasts[name] for name in names])
-        table = validation.score_table(names, forecasts, blend, self.actual, self.naive)
-        return table.rename({"naive": "seasonal naive"}) if period > 1 else table
 
 
 @dataclass(frozen=True)
@@ -42,86 +27,104 @@ class Trained:
     """The members that could be fitted, their fits and their blend.
 
     ``scores`` is None if no rows were held out. ``failures`` has the error of each member that was
-    left out.
+    left out, and ``is_fallback`` says whether that was all of those planned.
     """
 
     members: dict[str, Member]
     fits: dict[str, ARTFIMAResults]
+    regression: Regression
     blend: Blend
     scores: pd.DataFrame | None
     failures: dict[str, str]
+    is_fallback: bool
 
 
-def train(sample: Sample, plan: Plan, workers: Workers) -> Trained:
-    """Fit the members to all the rows, after weighing them on the last if there are enough."""
-    rows = int(plan.frame[sample.response].count())
-    members, held_out = plan.members, None
-    if rows >= LONG and len(members) > 1:
-        workers.stage("Weighing the members", len(members))
-        held_out = hold_out(sample, plan.frame, members, plan.horizon, _period(plan), workers)
-    earlier = held_out.fits if held_out else {}
+class _HeldOut(NamedTuple):
+    """A member's fit to the earlier rows, and its quantiles of the rest."""
+
+    fit: ARTFIMAResults
+    quantiles: Array
+
+
+def train(plan: Plan, workers: Workers) -> Trained:
+    """Fit the members to all the rows, after trying them on the last if there are enough."""
+    rows, split = int(np.isfinite(plan.y).sum()), Split.of(plan.y, plan.horizon, plan.period)
+    frames = [plan.frame]
+    if rows >= LONG and plan.kinds:
+        frames.append(plan.frame.iloc[: -split.rows])
+    workers.stage("Choosing the terms")
+    (members, regression), *earlier = workers.map(plan.members, frames)
+    tried = _hold_out(plan, earlier[0][0], split, workers) if earlier else {}
 
     def fit(name: str, member: Member) -> ARTFIMAResults:
-        return member.fit(sample, plan.frame, earlier.get(name))
+        return member.fit(plan.sample, plan.frame, tried[name].fit if name in tried else None)
 
     workers.stage("Fitting the members", len(members))
     outcomes = _each(fit, members, workers)
-    if all(each.error for each in outcomes.values()):
-        members, held_out = plan.fallback, None
-        outcomes |= _each(fit, members, workers)
+    failures = {name: each.error for name, each in outcomes.items() if each.error}
+    if is_fallback := len(failures) == len(members):
+        members, regression, tried = plan.simplest(), Regression([], []), {}
+        outcomes = _each(fit, members, workers)
         require_success(outcomes, "members")
-    names = [name for name in members if not outcomes[name].error]
-    blend, scores = validation.prior_blend(len(names), rows, plan.horizon), None
-    if held_out and (weighed := [name for name in names if name in held_out.forecasts]):
-        names, prior = weighed, validation.prior_blend(len(weighed), rows, plan.horizon)
-        forecasts = np.array([held_out.forecasts[name] for name in names])
-        blend = validation.learnt_blend(forecasts, held_out.actual, prior)
-        scores = held_out.scores(names, blend, _period(plan))
-    failures = {
-        name: each.error or "It could not forecast the held-out rows."
-        for name, each in outcomes.items()
-        if name not in names
-    }
-    fits = {name: outcomes[name].value for name in names}
-    return Trained({name: members[name] for name in names}, fits, blend, scores, failures)
+    fits = {name: each.value for name, each in outcomes.items() if not each.error}
+    if weighed := [name for name in fits if name in tried]:
+        untried = "It could not forecast the held-out rows."
+        failures |= {name: untried for name in fits if name not in tried}
+        fits = {name: fits[name] for name in weighed}
+    blend, scores = validation.prior_blend(list(fits.values()), rows, plan.horizon), None
+    if np.nanmin(plan.y) == 0:
+        blend = replace(blend, lowest=0.0)
+    if weighed:
+        forecasts = {name: tried[name].quantiles for name in fits}
+        blend = validation.learnt_blend(forecasts, split.actual(plan.y), blend)
+        scores = validation.score_table(forecasts, blend, split, plan.y, plan.period)
+    members = {name: members[name] for name in fits}
+    return Trained(members, fits, regression, blend, scores, failures, is_fallback)
 
 
-def _period(plan: Plan) -> int:
-    """Return the lag of the seasonal naive forecast, which is 1 if there is no season."""
-    return plan.seasons[0].lag if plan.seasons else 1
+def _hold_out(
+    plan: Plan, members: Mapping[str, Member], split: Split, workers: Workers
+) -> dict[str, _HeldOut]:
+    """Fit members without the last rows, and return those that could then forecast them."""
+    before, after = plan.frame.iloc[: -split.rows], plan.frame.iloc[-split.rows :]
+    scored = np.isfinite(split.actual(plan.y))
 
+    def forecast(name: str, member: Member) -> _HeldOut:
+        fit = member.fit(plan.sample, before)
+        return _HeldOut(fit, split.forecasts(fit, after))
 
-def hold_out(
-    sample: Sample,
-    frame: pd.DataFrame,
-    members: Mapping[str, Member],
-    horizon: int,
-    period: int,
-    workers: Workers,
-) -> HeldOut | None:
-    """Fit members without the last rows and forecast those; None if none can be scored so."""
-    y = frame[sample.response].to_numpy()
-    split = Split.of(len(y), horizon, period)
-    actual = split.actual(y)
-    if not np.isfinite(actual).any():
-        return None
-
-    def forecast(name: str, member: Member) -> tuple[ARTFIMAResults, Array]:
-        fit = member.fit(sample, frame.iloc[: -split.rows])
-        return fit, split.forecasts(fit, frame.iloc[-split.rows :])
-
-    found = {
+    workers.stage("Trying the members", len(members))
+    return {
         name: each.value
         for name, each in _each(forecast, members, workers).items()
-        if not each.error and np.isfinite(each.value[1][np.isfinite(actual)]).all()
+        if not each.error and np.isfinite(each.value.quantiles[scored]).all()
     }
-    fits, forecasts = ({name: each[i] for name, each in found.items()} for i in (0, 1))
-    return HeldOut(split, fits, forecasts, actual, split.naive(y, period)) if found else None
 
 
 def _each(
     task: Callable[[str, Member], Any], members: Mapping[str, Member], workers: Workers
 ) -> dict[str, Outcome]:
-    """Run a task for each member, keeping its error and its warnings to itself."""
+    """Run a task for each member, and return its value or its error."""
     tasks = [partial(task, name, member) for name, member in members.items()]
     return dict(zip(members, workers.map(attempt, tasks), strict=True))
+
+
+def trial_scores(sample: Sample, settings: Settings) -> pd.DataFrame:
+    """Run the whole forecaster without a sample's last rows, and score it on them.
+
+    This is for series that were too short to hold rows out. The table is empty if it fails.
+    """
+
+    def scores() -> pd.DataFrame:
+        plan = make_plan(sample, settings)
+        split = Split.of(plan.y, plan.horizon, plan.period)
+        before = replace(sample, frame=plan.frame.iloc[: -split.rows])
+        trained = train(make_plan(before, settings._replace(horizon=plan.horizon)), SERIAL)
+        after = plan.frame.iloc[-split.rows :]
+        forecasts = {name: split.forecasts(fit, after) for name, fit in trained.fits.items()}
+        return validation.score_table(forecasts, trained.blend, split, plan.y, plan.period)
+
+    outcome = attempt(scores)
+    return (
+        pd.DataFrame(columns=["mae", "coverage"], dtype=float) if outcome.error else outcome.value
+    )

@@ -1,16 +1,22 @@
 """Forecast the last rows from those before them, and learn weights and widths from the errors."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from sm_artfima._auto.combination import COVERAGES, ENDS, MIDDLE, SCORES, Blend, quantiles_of
+from sm_artfima._auto.combination import COVERAGES, ENDS, MIDDLE, SCORES, Blend
+from sm_artfima._forecast.past import Carried
+from sm_artfima._results.base import fitted_of
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._support.typing import Array
 
-_MOST_ORIGINS = 60
+_MOST_ORIGINS = 90
+_MOST_HORIZONS = 180  # or seasons, that are held out
+_MOST_WIDENING = 3.0
 _NEAR = 0.7  # in log steps: the spread of the kernel by which steps share their errors
 _SCORED = np.abs(SCORES) <= 2  # the quantiles that enter the pinball loss
 
@@ -24,15 +30,17 @@ class Split:
     horizon: int
 
     @classmethod
-    def of(cls, rows: int, horizon: int, period: int) -> "Split":
-        """Hold out about a sixth of a sample, whose shortest season has this period."""
-        held = min(max(rows // 6, min(horizon, rows // 3), 1), 400 * max(horizon, period))
-        horizon = min(horizon, held)
-        room = held - max(horizon // 2, 1)
+    def of(cls, y: Array, horizon: int, period: int) -> "Split":
+        """Hold out about a sixth of the observations; ``period`` is the shortest season's."""
+        seen = np.flatnonzero(np.isfinite(y))
+        count = max(len(seen) // 6, min(horizon, len(seen) // 3), 1)
+        count = min(count, _MOST_HORIZONS * max(horizon, period))
+        rows, horizon = int(len(y) - seen[-count]), min(horizon, count)
+        room = seen[-1] - seen[-count] + 1 - max(horizon // 2, 1)
         step = max(room // _MOST_ORIGINS + 1, horizon // 4, 1)
         while np.gcd(step, period) > 1:  # The origins then fall at all times of the season.
             step += 1
-        return cls(held, list(range(0, room + 1, step)), horizon)
+        return cls(rows, list(range(0, room + 1, step)), horizon)
 
     def actual(self, y: Array) -> Array:
         """Return what followed each origin, one row an origin; NaN beyond the sample."""
@@ -47,12 +55,16 @@ class Split:
 
     def forecasts(self, fit: ARTFIMAResults, held_out: pd.DataFrame) -> Array:
         """Return the quantiles that a fit to the earlier rows gives, by origin, step and score."""
-        whole = fit.append(held_out)
+        fitted = fitted_of(fit.append(held_out))
+        forecaster, (y, x) = fitted.forecaster(), fitted.before(fit.nobs + self.rows)
         found = np.full((len(self.origins), self.horizon, len(SCORES)), np.nan)
+        past, seen = Carried.of(y[: fit.nobs], x[: fit.nobs]), fit.nobs
         for quantiles, origin in zip(found, self.origins, strict=True):
-            steps, start = min(self.horizon, self.rows - origin), fit.nobs + origin
-            prediction = whole.get_prediction(start, start + steps - 1, dynamic=True)
-            quantiles[:steps] = quantiles_of(prediction)
+            if (now := fit.nobs + origin) > seen:  # The filter goes on from the last origin.
+                past = past.then(y[seen:now], x[seen:now], partial(tuple, (y[:now], x[:now])))
+            ahead, seen = x[now : now + self.horizon], now
+            forecast = forecaster.forecast(past, ahead, None)[0]
+            quantiles[: len(ahead)] = forecast.quantiles(special.ndtr(SCORES))
         return found
 
 
@@ -69,32 +81,44 @@ def _kernel(steps: int) -> Array:
     return np.exp(-(np.subtract.outer(logs, logs) ** 2) / (2 * _NEAR**2)) / np.arange(1, steps + 1)
 
 
-def prior_blend(members: int, rows: int, horizon: int) -> Blend:
-    """Return equal weights, and the widening that a fit to so few rows usually needs."""
+def prior_blend(fits: Sequence[ARTFIMAResults], rows: int, horizon: int) -> Blend:
+    """Return the weights and widths to use if no rows are held out, for fits to so many ``rows``.
+
+    The weights are Akaike's, tempered so that only a much worse fit loses its say. The widening
+    stands for the uncertainty of the parameters and of the model, which grows with the horizon.
+    """
+    common = min(fit.nobs_effective for fit in fits)  # the rows that every member predicts
+    scores = np.array([fit.llf_obs[-common:].sum() - fit.df_model for fit in fits])
+    weights = special.softmax(np.nan_to_num(scores) / np.sqrt(common))
     steps = np.arange(1, horizon + 1)[:, None]
-    widening = np.sqrt(1 + (8 + 2 * steps) / rows) * np.ones(len(COVERAGES))
-    return Blend(np.full((horizon, members), 1 / members), widening)
+    widening = np.sqrt(1 + (2 + 2 * steps) / rows + 250 / rows**2).clip(max=_MOST_WIDENING)
+    return Blend(np.tile(weights, (horizon, 1)), np.tile(widening, len(COVERAGES)))
 
 
-def learnt_blend(forecasts: Array, actual: Array, prior: Blend) -> Blend:
-    """Return weights and widths from the members' held-out forecasts, shrunk towards a prior's."""
-    steps = actual.shape[1]
-    seen = np.isfinite(actual) & np.isfinite(forecasts).all(axis=(0, 3))
+def learnt_blend(by_name: Mapping[str, Array], actual: Array, prior: Blend) -> Blend:
+    """Return weights and widths from the members' `Split.forecasts` of what ``actual`` holds.
+
+    A member's weight at a step falls with its pinball loss at that step and those near it. The
+    widening makes the pool's intervals cover as they should, and is shrunk towards the prior's.
+    """
+    forecasts, steps, seen = np.array(list(by_name.values())), actual.shape[1], np.isfinite(actual)
     kernel = _kernel(steps)
     losses = kernel @ np.where(seen, pinball(forecasts, actual), 0).sum(axis=1).T
     if not (losses > 0).all():
         return prior
-    weights = (losses.min(axis=1, keepdims=True) / losses) ** 4
+    # With more origins the losses are better known, and small differences mean more.
+    weights = (losses.min(axis=1, keepdims=True) / losses) ** (3 + len(actual) / 8)
     weights /= weights.sum(axis=1, keepdims=True)
-    pooled = np.einsum("kosl,sk->osl", forecasts, weights)
+    pooled = np.einsum("kosl,sk->osl", forecasts, weights).clip(prior.lowest)
     sizes = np.abs([_score(*pair) for pair in zip(pooled[seen], actual[seen], strict=True)])
     order, step_of = np.argsort(sizes), np.nonzero(seen)[1]
     shares = kernel[:, step_of[order]].cumsum(axis=1)
     needed = np.array([np.interp(COVERAGES * row[-1], row, sizes[order]) for row in shares]) / ENDS
-    trust = len(actual) / (len(actual) + 10)
+    trust = len(actual) / (len(actual) + 15)
     rows = np.minimum(np.arange(len(prior.weights)), steps - 1)
-    widening = needed[rows].clip(0.5, 3) ** trust * prior.widening ** (1 - trust)
-    return Blend(weights[rows], widening)
+    needed = needed[rows].clip(1 / _MOST_WIDENING, _MOST_WIDENING)
+    widening = needed**trust * prior.widening ** (1 - trust)
+    return replace(prior, weights=weights[rows], widening=widening)
 
 
 def _score(quantiles: Array, actual: float) -> float:
@@ -107,19 +131,23 @@ def _score(quantiles: Array, actual: float) -> float:
 
 
 def score_table(
-    names: list[str], forecasts: Array, blend: Blend, actual: Array, naive: Array
+    forecasts: Mapping[str, Array], blend: Blend, split: Split, y: Array, period: int
 ) -> pd.DataFrame:
-    """Return the held-out mean absolute error and 90% coverage of each forecaster."""
+    """Return the held-out mean absolute error and 90% coverage of the pool and of each member.
+
+    The last row is the forecast that repeats the latest ``period`` rows.
+    """
     ends = special.ndtri([0.05, 0.5, 0.95])
-    rows = {"pool": np.array([blend.quantiles(each, ends) for each in forecasts.swapaxes(0, 1)])}
-    alone = Blend(np.ones((1, 1)), np.ones((1, len(COVERAGES))))
-    for name, own in zip(names, forecasts, strict=True):
-        rows[name] = np.array([alone.quantiles(each[None], ends) for each in own])
+    reader = np.array([np.interp(ends, SCORES, each) for each in np.eye(len(SCORES))])
+    by_origin = np.stack(list(forecasts.values()), axis=1)
+    rows = {"pool": np.array([blend.quantiles(each, ends) for each in by_origin])}
+    rows |= {name: own @ reader for name, own in forecasts.items()}
+    actual, naive = split.actual(y), split.naive(y, period)
     seen = np.isfinite(actual + naive + rows["pool"].sum(axis=-1))
     table = {}
     for name, quantiles in rows.items():
         low, median, high = quantiles[seen].T
         covered = (low <= actual[seen]) & (actual[seen] <= high)
         table[name] = np.abs(median - actual[seen]).mean(), covered.mean()
-    table["naive"] = np.abs(naive - actual)[seen].mean(), np.nan
+    table["seasonal naive" if period > 1 else "naive"] = np.abs(naive - actual)[seen].mean(), np.nan
     return pd.DataFrame(table, ["mae", "coverage"]).T

@@ -7,33 +7,58 @@ import pandas as pd
 
 from sm_artfima._auto.combination import Blend
 from sm_artfima._auto.members import Member
-from sm_artfima._auto.regression import DAYS, HOLIDAYS, TREND, Regression
-from sm_artfima._auto.seasons import Season
+from sm_artfima._auto.menu import DATES, HOLIDAYS, TREND, WEEKDAYS
+from sm_artfima._auto.plan import Plan
+from sm_artfima._auto.regression import Regression
 from sm_artfima._auto.terms import Term
+from sm_artfima._auto.training import Trained
 from sm_artfima._results.report.tables import Table, TextSafeSummary
+from sm_artfima._support.notices import Notice, doubt
 
 
-def describe_terms(
-    regression: Regression, inputs: Sequence[str], holidays: Any, seasons: Sequence[Season]
-) -> dict[str, str]:
+def warnings_of(plan: Plan, trained: Trained) -> list[Notice]:
+    """Return what was repaired in the data, and what is doubtful about the pool."""
+    notices = [Notice("rows-repaired", " ".join(plan.repairs))] if plan.repairs else []
+    if not plan.kinds:
+        name = plan.sample.response
+        text = f"{name!r} follows an exact pattern, so its intervals have no width."
+        notices.append(doubt("no-noise", text))
+    if trained.is_fallback:
+        cause = next(iter(trained.failures.values()))
+        text = f"Only models with no season or input could be fitted. The others gave {cause}"
+        notices.append(doubt("fallback", text))
+    return notices
+
+
+def findings(plan: Plan, trained: Trained) -> dict[str, str]:
+    """Return a sentence on each topic that the forecaster decided."""
+    found = plan.findings | _about_terms(
+        trained.regression, plan.sample.inputs, plan.settings.holidays
+    )
+    if any("garch" in each.options for each in trained.members.values()):
+        found["Volatility"] = "large shocks come in clusters, so the members have GARCH."
+    return found | {f"Left out {name!r}": why for name, why in trained.failures.items()}
+
+
+def _about_terms(regression: Regression, inputs: Sequence[str], holidays: Any) -> dict[str, str]:
     """Return a sentence on the calendar, the holidays, each input and the variance."""
     about: dict[str, list[Term]] = {}
     for term in regression.terms:
         about.setdefault(term.about, []).append(term)
-    findings = {}
-    if DAYS in about:
-        kinds = dict.fromkeys(each.manner[0] for each in about[DAYS])
-        findings["Kinds of day"] = f"{', '.join(kinds)}."
+    found = {}
+    if days := about.get(WEEKDAYS, []) + about.get(DATES, []):
+        kinds = dict.fromkeys(each.manner[0] for each in days)
+        found["Kinds of day"] = f"{', '.join(kinds)}."
     if holidays is not None:
-        findings["Holidays"] = _manner(about.get(HOLIDAYS, []), "a level of their own")
+        found["Holidays"] = _manner(about.get(HOLIDAYS, []), "a level of their own")
     if TREND in about:
-        findings["Trend"] = _manner(about[TREND], "a straight line")
+        found["Trend"] = _manner(about[TREND], "a straight line")
     for code in inputs:
-        findings[f"Input {code}"] = _manner(about.get(code, []), "as it is")
+        found[f"Input {code}"] = _manner(about.get(code, []), "as it is")
     if regression.variance:
         causes = (_within(each) if each.season else "on days off" for each in regression.variance)
-        findings["Variance"] = f"changes {', '.join(dict.fromkeys(causes))}."
-    return findings
+        found["Variance"] = f"changes {', '.join(dict.fromkeys(causes))}."
+    return found
 
 
 def _within(term: Term) -> str:
@@ -65,7 +90,7 @@ def describe_scores(scores: pd.DataFrame) -> str:
     verdict = f"{1 - ratio:.0%} less" if ratio <= 1 else f"{ratio - 1:.0%} MORE"
     return (
         f"Held out: the pool has {verdict} error than {scores.index[-1]} on the last rows. The "
-        "parameters were fitted without those rows, but the other choices were not."
+        "members' terms and parameters were chosen without those rows."
     )
 
 
