@@ -9,8 +9,9 @@ import patsy
 
 from sm_artfima._auto.sample import Sample
 from sm_artfima._data.dataset import Inestimable
+from sm_artfima._estimation.mle.exact_fit import exact_fit
 from sm_artfima._models.families import FAMILIES
-from sm_artfima._models.model import BaseModel, model_of
+from sm_artfima._models.model import BaseModel, model_of, problem_of, remodel
 from sm_artfima._results.fit import ARTFIMAResults
 
 _QUICK: dict[str, Any] = {"search": False, "cov_type": "none", "n_jobs": 1, "progress": False}
@@ -73,12 +74,11 @@ class Member:
 
     def _without_noise(self, sample: Sample, frame: pd.DataFrame) -> ARTFIMAResults:
         """Return results that carry on a series' exact pattern, with a negligible variance."""
-        y = frame[sample.response].to_numpy()
-        size = np.nanmax(np.abs(y)) or 1.0
-        # No model can be built on such a series, but one can be applied to it.
+        # No model can be built on such a series, so it is built on noise and then given the series.
         noisy = frame.copy()
-        noisy[sample.response] = size * np.random.default_rng(0).standard_normal(len(y))
+        noisy[sample.response] = np.random.default_rng(0).random(len(frame)) + 1
         model = self._model(sample, noisy)
-        lag = self.options.get("seasonal_order", (0, 0, 0, 1))[-1]
-        drift = [np.nanmean(y[lag:] - y[:-lag]) / lag] * (len(model.param_names) - 1)
-        return model.smooth([*drift, (1e-12 * size) ** 2], "none").apply(frame)
+        problem = problem_of(model).trained_on(problem_of(model).data.apply(frame))
+        if (estimate := exact_fit(problem)) is None:
+            raise ValueError("The series nearly follows an exact pattern, but not quite.")
+        return ARTFIMAResults(remodel(model, problem), estimate, cov_type="none", fixed=[])

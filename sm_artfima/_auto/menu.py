@@ -65,6 +65,8 @@ class Menu:
             self.indicators += [Term(code, ("by category",), (level,)) for level in levels]
             return
         values = self.columns.of(code)
+        if not self.columns.can_evaluate(code):
+            raise ValueError(f"The input {code} is infinite or NaN in some rows. Change its code.")
         if values.shape[1] == 1 and np.isin(values, (0, 1)).all():
             self.indicators.append(Term(code, (), (code,)))
         elif values.shape[1] == 1 and np.ptp(values) > 0:

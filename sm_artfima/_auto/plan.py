@@ -1,12 +1,12 @@
 """Every choice that is made before any model is fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sm_artfima._auto import pool, repairs
+from sm_artfima._auto import pool, repairs, screening
 from sm_artfima._auto.members import Member
 from sm_artfima._auto.menu import TREND, WEEKDAYS
 from sm_artfima._auto.pool import Kind
@@ -72,9 +72,9 @@ class Plan:
         return self.frame[self.sample.response].to_numpy()
 
     @property
-    def period(self) -> int:
-        """The lag of the seasonal naive forecast, which is 1 if there is no season."""
-        return self.seasons[0].lag if self.seasons else 1
+    def lags(self) -> list[int]:
+        """The seasons' periods in whole rows, shortest first; 1 if there is no season."""
+        return [each.lag for each in self.seasons] or [1]
 
     def members(self, frame: pd.DataFrame) -> tuple[dict[str, Member], Regression]:
         """Screen the terms on the first rows of ``self.frame``, or all; return members with them.
@@ -85,6 +85,10 @@ class Plan:
             formula = f"{quoted(self.sample.response)} ~ {exact[0]}"
             return {"exact": Member("ARMA", formula, exact[1], is_exact=True)}, Regression([], [])
         whole = self._regression(frame, self.transform)
+        if whole.is_exact:
+            kind = Kind("ARMA", (0, 0, 0), shapes="screened")
+            member = self._member(kind, whole, self.transform, None)
+            return {"exact": replace(member, is_exact=True)}, whole
         found = {False: (whole, self.transform, None)}
         if any(kind.is_recent for kind in self.kinds.values()):
             rows, transform = pool.recent_rows(self.seasons, len(self.frame)), self.transform
@@ -155,6 +159,8 @@ def make_plan(sample: Sample, settings: Settings) -> Plan:
     horizon = settings.horizon or (seasons[0].lag if seasons else _USUAL_HORIZON)
     option, lagged, kinds = None, [], {}
     if pool.exact_pattern(y, seasons):
+        seasons = seasons if np.nanmin(y) < np.nanmax(y) else []
+        findings["Seasons"] = findings["Seasons"] if seasons else "none."
         findings["Pattern"] = "the series is constant, a line or an exact repeat, with no noise."
     else:
         # With many rows a cycle, a real event lasts longer than one of them.
@@ -168,7 +174,13 @@ def make_plan(sample: Sample, settings: Settings) -> Plan:
                 f"{counted(int(spikes.sum()), 'lone spike')}, the first at "
                 f"{show(frame.index[spikes.argmax()])}, treated as missing."
             )
-        option = _transform(y, seasons) if settings.transform == "auto" else settings.transform
+        option = settings.transform
+        if option == "auto":
+            option = (
+                None
+                if _is_linear_in_inputs(y, frame.drop(columns=sample.response))
+                else _transform(y, seasons)
+            )
         transform = response_transform(option).learnt(y)
         with np.errstate(all="ignore"):
             modelled = transform.forward(y)
@@ -202,6 +214,15 @@ def _usable_rows(sample: Sample) -> tuple[pd.DataFrame, dict[str, str]]:
     if earlier := len(sample.frame) - len(frame):
         text += f". Not used: {counted(earlier, 'earlier row')}"
     return frame, {"Rows": f"{text}."}
+
+
+def _is_linear_in_inputs(y: Array, inputs: pd.DataFrame) -> bool:
+    """Tell whether the numeric inputs give the response exactly, which a transform would hide."""
+    x, seen = inputs.select_dtypes(float).to_numpy(), np.isfinite(y)
+    if not 0 < x.shape[1] < seen.sum() - 2:
+        return False
+    errors = screening.residuals(np.c_[x, y], np.arange(x.shape[1]))
+    return bool(np.abs(errors[seen]).max() < 1e-11 * np.abs(y[seen]).max())
 
 
 def _transform(y: Array, seasons: list[Season]) -> Transform:

@@ -20,11 +20,16 @@ _CLUSTERING = 0.25  # the correlation of a shock's size with those before it tha
 
 @dataclass(frozen=True)
 class Regression:
-    """The chosen terms of the mean and of the log variance, and whether large shocks cluster."""
+    """The chosen terms of the mean and of the log variance.
+
+    ``has_clusters`` says whether large shocks follow one another, and ``is_exact`` whether the terms
+    leave no error at all.
+    """
 
     terms: list[Term]
     variance: list[Term]
     has_clusters: bool = False
+    is_exact: bool = False
 
 
 def choose_regression(
@@ -43,6 +48,8 @@ def choose_regression(
     terms, errors = _screened(columns, menu.simple(), y, lags)
     if any(each.factors for each in menu.elaborate(terms)):
         terms, errors = _screened(columns, menu.elaborate(terms), y, lags, errors)
+    if np.nanmax(np.abs(errors)) < 1e-11 * np.nanmax(np.abs(y)):
+        return Regression(terms, [], is_exact=True)
     if np.isfinite(y).sum() < _ROWS_FOR_VARIANCE:
         return Regression(terms, [])
     shocks = screening.whitened(errors[:, None], errors, _lags(seasons, len(y), 1))[:, 0]
@@ -78,6 +85,7 @@ def _screened(
     The columns are whitened as ``errors`` suggest or, without them, as do the errors about the
     seasons' shapes.
     """
+    terms = [each for each in terms if all(map(columns.can_evaluate, each.factors))]
     if not terms:
         return [], y - np.nanmean(y)
     table, candidates = columns.table(terms, y)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 
-from sm_artfima._auto import repairs, training, wording
+from sm_artfima._auto import new_rows, repairs, training, wording
 from sm_artfima._auto.combination import Blend, recalibrated
 from sm_artfima._auto.members import Member
+from sm_artfima._auto.new_rows import Future
 from sm_artfima._auto.sample import Sample
 from sm_artfima._data.effects import Cause
 from sm_artfima._forecast.empirical import Simulated
@@ -161,12 +162,20 @@ class AutoResults(Stored):
             values.append(task(member) if outcome.error else outcome.value)
         return values
 
-    def _future(self, steps: Any, exog: Any) -> tuple[int, Any]:
-        """Return the number of steps, and their inputs as the members take them."""
+    @property
+    def _needed(self) -> list[Hashable]:
+        """The input columns that some member uses."""
         data = [fitted_of(each).problem.data for each in self.members.values()]
-        count = Window.of_forecast(data[0], steps, exog).steps
-        needed = dict.fromkeys(name for each in data for name in each.regressor_columns)
-        return count, self._sample.future(exog, count, list(needed))
+        return list(dict.fromkeys(name for each in data for name in each.regressor_columns))
+
+    def _ahead(self, steps: Any, exog: Any) -> tuple[Future, list[Prediction], pd.Index | None]:
+        """Return the coming rows, each member's forecast of them, and the labels to report."""
+        count = Window.of_forecast(fitted_of(self._first).problem.data, steps, exog).steps
+        future = new_rows.future(self._sample, exog, count, self._needed)
+        predictions = self._of_each(lambda fit: fit.get_forecast(future.steps, future.inputs))
+        labels = predictions[0].row_labels
+        labels = labels if len(labels) == count else labels[future.wanted]
+        return future, predictions, labels if self._sample.is_pandas else None
 
     def forecast(self, steps: Any = 1, exog: Any = None, **options: Any) -> Labelled:
         """Return the ``predicted_mean`` of `get_forecast`, which takes the same arguments."""
@@ -182,7 +191,8 @@ class AutoResults(Stored):
         steps : int, str or datetime
             The number of steps, or the last date to forecast.
         exog : array_like, optional
-            The inputs for those steps. Inputs that were left out are not needed.
+            The inputs for those steps. Inputs that were left out are not needed. If it has one
+            dated row for each step, those dates are forecast, even if they skip a holiday.
         cumulative : bool
             Whether to forecast the running total over the horizon, from simulated paths.
 
@@ -192,34 +202,29 @@ class AutoResults(Stored):
             Its mean is the weighted mean of the members' means. Its quantiles are the weighted
             means of theirs, moved outwards or inwards by the widening.
         """
-        count, future = self._future(steps, exog)
-        predictions = self._of_each(lambda member: member.get_forecast(count, future))
+        future, predictions, labels = self._ahead(steps, exog)
         combined: Any = self._choices.blend.apply(predictions)
+        combined = combined.mapped(lambda table: table[:, future.wanted])
         if flag(cumulative, "cumulative"):
-            paths = self._paths_ahead(predictions, future, _PATHS_FOR_TOTALS, generator(0))
+            paths = self._paths(future, predictions, _PATHS_FOR_TOTALS, generator(0))
             totals = paths.cumsum(axis=1)
             combined = Simulated(totals, combined.means.cumsum(), totals.var(axis=0))
-        labels = predictions[0].row_labels if self._sample.is_pandas else None
         return Prediction([combined], labels, str(self._sample.response), cumulative=cumulative)
 
-    def _paths_ahead(
-        self, predictions: list[Prediction], future: Any, count: int, rng: np.random.Generator
+    def _paths(
+        self, future: Future, predictions: list[Prediction], count: int, rng: np.random.Generator
     ) -> Array:
         """Return paths that move as the members' do, and have the combined forecast's quantiles."""
-        combined = self._choices.blend.apply(predictions)
-        sources = self._sources(combined.steps, count, rng)
-        paths = np.empty((count, combined.steps))
-        for member, own, rows in zip(self.members.values(), predictions, sources, strict=True):
-            if rows.any():
-                options = {"anchor": "end", "repetitions": rows.sum(), "exog": future, "rng": rng}
-                drawn = member.simulate(combined.steps, **options).to_numpy().T
-                paths[rows] = recalibrated(drawn, own, combined, rng)
-        return paths
-
-    def _sources(self, steps: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw a member for each path, by weight; return one row of marks for each member."""
-        shares = self._choices.blend.weights_for(steps).mean(axis=0)
-        return np.arange(len(shares))[:, None] == rng.choice(len(shares), count, p=shares)
+        blend, steps = self._choices.blend, future.steps
+        combined, paths = blend.apply(predictions), np.empty((count, steps))
+        sources = rng.choice(len(predictions), count, p=blend.weights_for(steps).mean(axis=0))
+        for number, member in enumerate(self.members.values()):
+            if (rows := sources == number).any():
+                drawn = member.simulate(
+                    steps, anchor="end", repetitions=rows.sum(), exog=future.inputs, rng=rng
+                )
+                paths[rows] = recalibrated(drawn.to_numpy().T, predictions[number], combined, rng)
+        return paths[:, future.wanted]
 
     def simulate(
         self,
@@ -254,10 +259,10 @@ class AutoResults(Stored):
             raise TypeError("rng and random_state are two names for one argument. Give one.")
         source = generator(random_state if rng is None else rng)
         count = 1 if repetitions is None else whole_number(repetitions, "repetitions", 1)
-        steps, future = self._future(whole_number(nsimulations, "nsimulations", 1), exog)
-        predictions = self._of_each(lambda member: member.get_forecast(steps, future))
-        paths = self._paths_ahead(predictions, future, count, source)
-        labels = predictions[0].row_labels if self._sample.is_pandas else None
+        future, predictions, labels = self._ahead(
+            whole_number(nsimulations, "nsimulations", 1), exog
+        )
+        paths = self._paths(future, predictions, count, source)
         name = str(self._sample.response)
         if repetitions is None:
             return labelled(paths[0], labels, name)
@@ -290,7 +295,8 @@ class AutoResults(Stored):
             raise ValueError("fit_kwargs has no effect unless refit=True.")
         if not flag(refit, "refit"):
             return self._moved(ARTFIMAResults.append, endog, exog)
-        sample = self._sample.with_rows(self._sample.observations(endog, exog))
+        rows = new_rows.observations(self._sample, endog, exog, self._sample.input_columns)
+        sample = self._sample.with_rows(rows)
         return self.model._with_sample(sample).fit(**(fit_kwargs or {}))
 
     def extend(self, endog: Any, exog: Any = None) -> AutoResults:
@@ -303,8 +309,8 @@ class AutoResults(Stored):
     def _moved(self, move: Callable[..., ARTFIMAResults], endog: Any, exog: Any) -> AutoResults:
         """Return these results after each member has taken in the new rows."""
         sample = self._sample
-        raw = sample.observations(endog, exog)
-        rows = sample.filled(raw)
+        raw = new_rows.observations(sample, endog, exog, self._needed)
+        rows = new_rows.filled(sample, raw, self._needed)
         y = rows[sample.response].to_numpy()
         with np.errstate(all="ignore"):
             modelled = fitted_of(self._first).problem.transform.forward(y)

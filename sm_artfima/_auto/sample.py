@@ -14,18 +14,16 @@ import pandas as pd
 import patsy
 
 from sm_artfima._auto import repairs
-from sm_artfima._data import checks, convert, from_polars
-from sm_artfima._data.array_source import regressor_table, response_table, row_table
+from sm_artfima._data import checks, convert
+from sm_artfima._data.array_source import response_table
 from sm_artfima._data.formula.design import parse_formula
 from sm_artfima._data.formula.expression import names_used, parse
 from sm_artfima._data.formula.gather import gather
 from sm_artfima._data.formula.namespace import Namespace
-from sm_artfima._data.time import align, remarks, spacing
+from sm_artfima._data.time import remarks, spacing
 from sm_artfima._data.time.columns import likely_times, times_of
 from sm_artfima._data.time.timeline import Timeline
-from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
-from sm_artfima._support.wording import listing
 
 
 def quoted(name: Hashable) -> str:
@@ -111,7 +109,7 @@ class Sample:
         """Return the sample of other rows with the same columns, checked and put in order."""
         if not len(frame):
             raise ValueError("Too few rows: the data is empty. Check the filter that made it.")
-        frame = self._plain(frame).set_axis(spacing.plain_index(frame.index))
+        frame = self.plain(frame).set_axis(spacing.plain_index(frame.index))
         notes: list[str] = []
         if self.time is not None or spacing.is_timed(frame.index):
             frame, notes = repairs.regular(frame)
@@ -119,7 +117,7 @@ class Sample:
         notes += [notice.text for notice in remarks.on_index(sample.timeline)]
         return sample
 
-    def _plain(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def plain(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Copy the columns as floats or as text, and refuse what is neither."""
         columns = {}
         for name, column in frame.items():
@@ -151,79 +149,8 @@ class Sample:
         return [name for name in self.frame.columns if name != self.response]
 
     def with_rows(self, rows: pd.DataFrame) -> Sample:
-        """Return the sample with the rows of `observations` added."""
+        """Return the sample with later rows added."""
         return replace(self, frame=pd.concat([self.frame, rows]))
-
-    def future(self, exog: Any, steps: int, needed: list[Hashable]) -> Any:
-        """Return the ``needed`` inputs of the next rows, with their blanks filled."""
-        if exog is None or not needed:
-            return exog
-        exog = from_polars.collected(exog)
-        table = regressor_table(exog, self.input_columns, steps)
-        frame = self._named(table, self.input_columns, "exog")
-        frame = self._plain(_selected(frame, needed, "exog"))
-        rows = self._next(align.timed(self.timeline, table._replace(frame=frame), exog), steps)
-        return self.filled(rows)
-
-    def observations(self, endog: Any, exog: Any) -> pd.DataFrame:
-        """Return new observations as rows like those of ``frame``, for the times that come next."""
-        endog, exog = from_polars.collected(endog), from_polars.collected(exog)
-        is_row = isinstance(endog, pd.Series) and endog.index.dtype.kind in "OU"
-        if is_row and self.response in endog.index:
-            table = row_table(endog)
-        else:
-            table = convert.as_table(endog, "endog")
-        frame = table.frame
-        if frame.shape[1] == 1 and self.response not in frame:
-            frame = frame.set_axis([self.response], axis=1)
-        index, is_labelled = frame.index, table.labelled
-        columns = dict(frame.items())
-        if exog is not None and self.input_columns:
-            others = regressor_table(exog, self.input_columns, len(frame))
-            index, is_labelled = convert.shared_index(table, others)
-            columns = dict(self._named(others, self.input_columns, "exog").items()) | columns
-        frame = _selected(convert.frame_of(columns, index), list(self.frame), "The new data")
-        table = convert.InputTable(self._plain(frame), True, is_labelled and self.is_pandas)
-        return self._next(align.timed(self.timeline, table, endog, exog), None)
-
-    def _named(self, table: convert.InputTable, names: list[Hashable], what: str) -> pd.DataFrame:
-        """Return a table's frame, with these names if it has none of its own."""
-        if table.named:
-            return table.frame
-        if table.frame.shape[1] != len(names):
-            raise ValueError(
-                f"{what} must have a column for each of {listing(names)}, and has "
-                f"{table.frame.shape[1]}."
-            )
-        return table.frame.set_axis(names, axis=1)
-
-    def _next(self, table: convert.InputTable, steps: int | None) -> pd.DataFrame:
-        """Label a table's rows with the times that follow the sample, inserting any absent ones.
-
-        With ``steps``, return that many rows, and ignore the table's others.
-        """
-        line, labels = self.timeline, spacing.plain_index(table.frame.index)
-        if table.labelled and spacing.is_dated(labels) and spacing.is_dated(line.index):
-            frame = table.frame.set_axis(line.comparable(labels))
-            table = table._replace(frame=repairs.continuing(frame, line, steps))
-        if steps is not None:
-            return align.future_rows(line, None, table, steps)
-        if not len(table.frame):
-            raise ValueError("There are no new rows to append.")
-        return table.frame.set_axis(align.continued(line, table).index[len(line.index) :])
-
-    def filled(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Return rows that follow the sample with the blanks in their inputs filled, and warn."""
-        rows, notes = repairs.with_inputs_filled(rows, self.response, self.frame)
-        for note in notes:
-            Notice("new-inputs-repaired", f"In the new rows: {note}").warn()
-        return rows
-
-
-def _selected(frame: pd.DataFrame, names: list[Hashable], what: str) -> pd.DataFrame:
-    """Return the named columns, or say which is absent."""
-    columns = dict(zip(names, convert.select(frame, names, what), strict=True))
-    return convert.frame_of(columns, frame.index)
 
 
 def _without_coding(code: str) -> str:

@@ -16,6 +16,7 @@ _FOLDS = 6
 _BLOCKS = 4 * _FOLDS
 _SPANNED = 1e-7  # the share of a column's sum of squares below which nothing new is left in it
 _LEAST_GAIN = 0.0005  # of the remaining sum of squares
+_CAUTION = 0.5  # standard errors that are taken off each gain
 _ROWS_A_COLUMN = 5
 _SHORTLIST, _STEPS_A_SHORTLIST = 30, 6
 
@@ -96,6 +97,13 @@ def _ranked(folds: "_Folds", candidates: Sequence[Candidate], numbers: list[int]
     return sorted((i for i in numbers if offers[i] > 0), key=lambda i: -offers[i])
 
 
+def _dealt(rows: int) -> np.ndarray:
+    """Return the fold of each row, with blocks of rows dealt out like cards."""
+    deal, place = np.divmod(np.arange(rows) * _BLOCKS // rows, _FOLDS)
+    # Each deal starts at another fold, or one fold could get the same month of every year.
+    return (place + deal * (deal + 1) // 2) % _FOLDS
+
+
 class _Folds:
     """The cross-products of the columns, each less its regression on those taken so far.
 
@@ -104,10 +112,8 @@ class _Folds:
     """
 
     def __init__(self, table: Array, rows: np.ndarray, most_columns: int) -> None:
-        deal, place = np.divmod(np.arange(len(rows)) * _BLOCKS // len(rows), _FOLDS)
-        # Each deal starts at another fold, or one fold could get the same month of every year.
-        fold = (place + deal * (deal + 1) // 2) % _FOLDS
-        centre = np.nanmean(table, axis=0)
+        fold = _dealt(len(rows))
+        centre = np.array([column[rows].mean() for column in table.T])
         parts = (table[rows[fold == k]] - centre for k in range(_FOLDS))
         grams = np.array([part.T @ part for part in parts])
         sizes = np.sqrt(np.diagonal(grams.sum(axis=0)))
@@ -128,7 +134,7 @@ class _Folds:
     def offer(self, candidate: Candidate) -> float:
         """Return the fall in the held-out sum of squares for each new column; 0 if too small.
 
-        Half of the fall's standard error among the folds is taken off it.
+        A part of the fall's standard error among the folds is taken off it.
         """
         columns = self._untaken(candidate)
         if not 0 < len(columns) <= self.most_columns - self.is_taken.sum():
@@ -140,7 +146,7 @@ class _Folds:
         beta = self._coefficients(columns, slice(-1, None))
         falls = beta * (2 * self.held_out[:, columns, -1:] - self.held_out[block] @ beta)
         falls = falls.sum(axis=(1, 2))
-        gain = falls.sum() - 0.5 * falls.std(ddof=1) * _FOLDS**0.5
+        gain = falls.sum() - _CAUTION * falls.std(ddof=1) * _FOLDS**0.5
         least = max(self.least_share * self.held_out[:, -1, -1].sum(), 1e-10)
         return float(gain / len(columns)) if gain > least else 0.0
 

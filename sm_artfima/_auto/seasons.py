@@ -78,8 +78,13 @@ def find_seasons(
     else:
         wanted, source = dated, "from the dates"
     seasons = [each for each in wanted if _is_shown(each, len(y))]
-    if periods is None and not seasons and _may_hide_seasons(timeline, dated):
+    if periods is None and not isinstance(timeline.index, pd.DatetimeIndex | pd.PeriodIndex):
         seasons, source = [Season(period) for period in periods_in(y)], "from the data"
+    elif periods is None and dated and dated[0].period > max(_ROWS_A_DAY):
+        # Rows minutes apart may have a cycle that is far shorter than a day.
+        quick = [each for each in periods_in(y)[:1] if each < dated[0].period / 5]
+        seasons = [*map(Season, quick), *seasons]
+        source = "from the data and the dates" if quick else source
     text = f"{', '.join(map(str, seasons))} ({source})." if seasons else "none."
     if too_long := [each for each in wanted if each not in seasons]:
         text += f" The sample is too short for {' or '.join(map(str, too_long))}."
@@ -89,13 +94,6 @@ def find_seasons(
 def _is_shown(season: Season, rows: int) -> bool:
     """Tell whether enough of a season's cycle comes twice for it to be told from a trend."""
     return rows >= max(1.4 * season.period, season.period + 4)
-
-
-def _may_hide_seasons(timeline: Timeline, dated: list[Season]) -> bool:
-    """Tell whether the rows have no dates, or dates too close together to say what repeats."""
-    if not isinstance(timeline.index, pd.DatetimeIndex | pd.PeriodIndex):
-        return True
-    return bool(dated) and dated[0].period > max(_ROWS_A_DAY)
 
 
 def _named_like(period: float, dated: list[Season]) -> Season:
@@ -129,7 +127,7 @@ def _cycles(timeline: Timeline, gaps: Array) -> list[Season]:
     counts = days[(days > days[0]) & (days <= days[0] + 7 * _DAY)].value_counts()
     week = float(counts.sum())
     day = [Season(float(counts.iloc[0]), "day")] if counts.nunique() == 1 else []
-    return [*day, Season(week, "week"), Season(week * _YEAR / 7, "year", True)]
+    return [*day, Season(week, "week"), Season(round(week * _YEAR / 7, 2), "year", True)]
 
 
 def periods_in(y: Array) -> list[float]:

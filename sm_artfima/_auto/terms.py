@@ -10,6 +10,7 @@ from sm_artfima._auto.sample import Sample, quoted
 from sm_artfima._auto.screening import Candidate
 from sm_artfima._auto.seasons import Season
 from sm_artfima._data.formula.design import Design
+from sm_artfima._data.formula.error import FormulaError
 from sm_artfima._data.formula.expression import names_used
 from sm_artfima._data.formula.terms import Rows
 from sm_artfima._support.typing import Array
@@ -86,6 +87,13 @@ class Columns:
             x = design.x(self._rows, learn=True)
             self._known[code] = np.vstack([x[:1].repeat(design.depth, axis=0), x])
         return self._known[code]
+
+    def can_evaluate(self, code: str) -> bool:
+        """Tell whether a factor has finite values here; a spline may lack distinct knots."""
+        try:
+            return bool(np.isfinite(self.of(code)).all())
+        except FormulaError:
+            return False
 
     def reads(self, code: str) -> list[Hashable]:
         """Return the raw columns that a piece of code uses."""

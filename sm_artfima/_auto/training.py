@@ -48,7 +48,7 @@ class _HeldOut(NamedTuple):
 
 def train(plan: Plan, workers: Workers) -> Trained:
     """Fit the members to all the rows, after trying them on the last if there are enough."""
-    rows, split = int(np.isfinite(plan.y).sum()), Split.of(plan.y, plan.horizon, plan.period)
+    rows, split = int(np.isfinite(plan.y).sum()), Split.of(plan.y, plan.horizon, plan.lags[0])
     frames = [plan.frame]
     if rows >= LONG and plan.kinds:
         frames.append(plan.frame.iloc[: -split.rows])
@@ -77,7 +77,7 @@ def train(plan: Plan, workers: Workers) -> Trained:
     if weighed:
         forecasts = {name: tried[name].quantiles for name in fits}
         blend = validation.learnt_blend(forecasts, split.actual(plan.y), blend)
-        scores = validation.score_table(forecasts, blend, split, plan.y, plan.period)
+        scores = validation.score_table(forecasts, blend, split, plan.y, plan.lags)
     members = {name: members[name] for name in fits}
     return Trained(members, fits, regression, blend, scores, failures, is_fallback)
 
@@ -117,12 +117,12 @@ def trial_scores(sample: Sample, settings: Settings) -> pd.DataFrame:
 
     def scores() -> pd.DataFrame:
         plan = make_plan(sample, settings)
-        split = Split.of(plan.y, plan.horizon, plan.period)
+        split = Split.of(plan.y, plan.horizon, plan.lags[0])
         before = replace(sample, frame=plan.frame.iloc[: -split.rows])
         trained = train(make_plan(before, settings._replace(horizon=plan.horizon)), SERIAL)
         after = plan.frame.iloc[-split.rows :]
         forecasts = {name: split.forecasts(fit, after) for name, fit in trained.fits.items()}
-        return validation.score_table(forecasts, trained.blend, split, plan.y, plan.period)
+        return validation.score_table(forecasts, trained.blend, split, plan.y, plan.lags)
 
     outcome = attempt(scores)
     return (

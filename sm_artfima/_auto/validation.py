@@ -131,23 +131,29 @@ def _score(quantiles: Array, actual: float) -> float:
 
 
 def score_table(
-    forecasts: Mapping[str, Array], blend: Blend, split: Split, y: Array, period: int
+    forecasts: Mapping[str, Array], blend: Blend, split: Split, y: Array, lags: list[int]
 ) -> pd.DataFrame:
     """Return the held-out mean absolute error and 90% coverage of the pool and of each member.
 
-    The last row is the forecast that repeats the latest ``period`` rows.
+    The last row is the best of the naive forecasts that repeat the latest so many rows as ``lags``.
     """
     ends = special.ndtri([0.05, 0.5, 0.95])
     reader = np.array([np.interp(ends, SCORES, each) for each in np.eye(len(SCORES))])
     by_origin = np.stack(list(forecasts.values()), axis=1)
     rows = {"pool": np.array([blend.quantiles(each, ends) for each in by_origin])}
     rows |= {name: own @ reader for name, own in forecasts.items()}
-    actual, naive = split.actual(y), split.naive(y, period)
+    actual = split.actual(y)
+    lags = [lag for lag in lags if lag <= len(y) - split.rows] or [1]
+    lag = min(lags, key=lambda lag: np.nanmean(np.abs(split.naive(y, lag) - actual)))
+    naive = split.naive(y, lag)
     seen = np.isfinite(actual + naive + rows["pool"].sum(axis=-1))
     table = {}
     for name, quantiles in rows.items():
         low, median, high = quantiles[seen].T
         covered = (low <= actual[seen]) & (actual[seen] <= high)
         table[name] = np.abs(median - actual[seen]).mean(), covered.mean()
-    table["seasonal naive" if period > 1 else "naive"] = np.abs(naive - actual)[seen].mean(), np.nan
+    table[f"seasonal naive ({lag})" if lag > 1 else "naive"] = (
+        np.abs(naive - actual)[seen].mean(),
+        np.nan,
+    )
     return pd.DataFrame(table, ["mae", "coverage"]).T

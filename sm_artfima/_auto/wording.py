@@ -19,7 +19,7 @@ from sm_artfima._support.notices import Notice, doubt
 def warnings_of(plan: Plan, trained: Trained) -> list[Notice]:
     """Return what was repaired in the data, and what is doubtful about the pool."""
     notices = [Notice("rows-repaired", " ".join(plan.repairs))] if plan.repairs else []
-    if not plan.kinds:
+    if any(each.is_exact for each in trained.members.values()):
         name = plan.sample.response
         text = f"{name!r} follows an exact pattern, so its intervals have no width."
         notices.append(doubt("no-noise", text))
@@ -48,13 +48,15 @@ def _about_terms(regression: Regression, inputs: Sequence[str], holidays: Any) -
     found = {}
     if days := about.get(WEEKDAYS, []) + about.get(DATES, []):
         kinds = dict.fromkeys(each.manner[0] for each in days)
+        if any("like weekends" in each.manner for each in regression.terms):
+            kinds = {"weekends": None} | kinds
         found["Kinds of day"] = f"{', '.join(kinds)}."
     if holidays is not None:
-        found["Holidays"] = _manner(about.get(HOLIDAYS, []), "a level of their own")
+        found["Holidays"] = _manner(about.get(HOLIDAYS, []), "shift the level")
     if TREND in about:
         found["Trend"] = _manner(about[TREND], "a straight line")
     for code in inputs:
-        found[f"Input {code}"] = _manner(about.get(code, []), "as it is")
+        found[f"Input {code}"] = _manner(about.get(code, []), "enters as it is")
     if regression.variance:
         causes = (_within(each) if each.season else "on days off" for each in regression.variance)
         found["Variance"] = f"changes {', '.join(dict.fromkeys(causes))}."
@@ -71,7 +73,7 @@ def _manner(terms: Sequence[Term], plain: str) -> str:
     """Say how something enters; ``plain`` describes a term with nothing done to it."""
     if not terms:
         return "left out, since it did not help to predict held-out rows."
-    words = [word for term in terms for word in term.manner or (plain,)]
+    words = [word for term in terms for word in term.manner] or [plain]
     words += [_within(term) for term in terms if term.season is not None]
     return f"{', '.join(dict.fromkeys(words))}."
 

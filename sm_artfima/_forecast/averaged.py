@@ -49,13 +49,29 @@ class Averaged(Quantiles):
 
     def tails(self, values: Array) -> Array:
         """Return the probabilities below each step's value, and those above it."""
-        score = self._score_and_slope(values)[0]
-        return special.ndtr([score, -score])
+        score, floor = self._score_and_slope(values)[0], self._mass_at_floor(values)
+        return np.where(floor > 0, [floor, np.ones(self.steps)], special.ndtr([score, -score]))
 
     def logpdf(self, actual: Array) -> Array:
-        """Return the log density, or NaN where the quantiles do not rise."""
+        """Return the log density, or the log probability of a floor such as zero.
+
+        It is NaN anywhere else that the quantiles do not rise.
+        """
         score, slope = self._score_and_slope(actual)
-        return stats.norm.logpdf(score) - np.log(slope)
+        floor = self._mass_at_floor(actual)
+        return np.log(floor, out=stats.norm.logpdf(score) - np.log(slope), where=floor > 0)
+
+    def _mass_at_floor(self, values: Array) -> Array:
+        """Return the probability of each value at which the lowest quantiles are tied, else 0."""
+        tied = (self.values == values).sum(axis=0)
+        is_floor = (self.values[0] == values) & (tied > 1) & (tied < len(_SCORES))
+        above = np.minimum(tied, len(_SCORES) - 1)
+        # The floor ends where the line through the next two quantiles comes down to it.
+        steps, next_above = np.arange(self.steps), np.minimum(above + 1, len(_SCORES) - 1)
+        first, second = self.values[above, steps], self.values[next_above, steps]
+        rise = np.where(second > first, second - first, np.inf)
+        back = np.minimum((first - self.values[0]) / rise, 1) * (_SCORES[1] - _SCORES[0])
+        return np.where(is_floor, special.ndtr(_SCORES[above] - back), 0.0)
 
     def mapped(self, change: Callable[[Array], Array]) -> Averaged:
         """Return it with a function applied to the steps, which are the columns of a table."""
