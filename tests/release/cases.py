@@ -696,6 +696,7 @@ def instances():
         *(run, sa.combine({"one": run, "other": run}), many, many.backtest(2, 1, **QUIET)),
         sa.select_order(model, 0, 0, "aic", **QUIET),
         *(auto := sa.AutoARTFIMA(data.y), auto.fit(n_jobs=1)),
+        *(sa.find_outliers(model), sa.spurious_memory_test(data.y)),
     ]
     return {type(item).__name__: item for item in made}
 
