@@ -85,7 +85,8 @@ def test_the_inflation_example_supports_its_text(run):
 
 def test_the_nile_example_supports_its_text(run):
     page = run("trend")[1]
-    fit, stepped = page["fit"], page["stepped"]
+    fit, stepped = page["fit"], page["found"].results.model.fit(reml=True)
+    assert page["found"].table[["time", "kind"]].to_numpy().tolist() == [[1899, "shift"]]
     assert page["model"].fit().pvalues["year"] < 0.02 < 0.05 < fit.pvalues["year"]
     assert fit.conf_int().loc["d", 1] > fit.conf_int(method="profile", names="d").loc["d", 1] == 0.5
     assert stepped.pvalues[["year", "d"]].min() > 0.1

@@ -1,6 +1,6 @@
 """Put a frame's rows in order, one for each time, and fill its blank inputs.
 
-Each function also returns sentences that say what it did.
+Each function says what it did: in sentences that it returns or, for new rows, in warnings.
 """
 
 from collections.abc import Hashable
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sm_artfima._data.time.timeline import Timeline
+from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Array
 from sm_artfima._support.wording import listing, show
 
@@ -56,7 +57,9 @@ def continuing(frame: pd.DataFrame, line: Timeline, steps: int | None) -> pd.Dat
     With ``steps``, return only the next so many. Rows that do not follow the timeline are returned
     in order but otherwise as they are, for the models' checks to refuse.
     """
-    frame = _in_order(frame, may_repeat=2)[0]
+    frame, notes = _in_order(frame.sort_index(kind="stable"), may_repeat=2)
+    for note in notes:
+        Notice("new-rows-repaired", f"In the new rows: {note}").warn()
     line = line.adapted_to(frame.index)
     later = frame if steps is None else frame[frame.index > line.index[-1]]
     if not len(later) or later.index[0] <= line.index[-1]:

@@ -17,8 +17,10 @@ _YEAR = 365.25  # days
 _ROWS_A_DAY = (24, 48, 96, 144, 288)  # periods that suggest a day, and so a week of seven
 _USUAL = (*map(float, _ROWS_A_DAY), 12.0, 52.0, 52.18, 168.0, 365.0, _YEAR)  # taken when near
 _TAPER = ("tukey", 0.2)
+_FINER = 8  # frequencies at which the periodogram is computed, for each Fourier frequency
+_TALL = 10.0  # times its background, which the periodogram of noise seldom reaches
 _LONGEST = 2000  # the longest period that is sought in the data
-_HARMONICS = 12  # that count towards a period's score
+_HARMONICS = 24  # that count towards a period's score
 _PRICE = 2.0  # what each of them must earn, where white noise earns 0.85 on average
 
 
@@ -143,7 +145,7 @@ def periods_in(y: Array) -> list[float]:
     if score < least:
         return []
     # A multiple of the period has all its harmonics, and by chance may score a little more.
-    parts = (best / np.arange(1, 8)).clip(2)
+    parts = (best / np.arange(1, _HARMONICS + 1)).clip(2)
     period = _rounded(ratios, parts[_scores(ratios, parts) >= 0.8 * score].min())
     for days in (7, 5):  # What was found may be a week, with a day inside it.
         day = round(period / days)
@@ -185,14 +187,26 @@ def _periodogram_ratios(y: Array) -> Array | None:
     if (usual := np.quantile(np.abs(changes), 0.9)) > 0:  # A spike would drown every peak.
         changes = changes.clip(-4 * usual, 4 * usual)
     changes = (changes - changes.mean()) / changes.std() * signal.get_window(_TAPER, len(changes))
-    power = np.abs(fft.rfft(changes, 8 * len(changes))) ** 2
+    power = np.abs(fft.rfft(changes, _FINER * len(changes))) ** 2
     # Undo as much of the differencing as leaves the spectrum flat, so that its median is sound.
     frequencies = np.linspace(0, 0.5, len(power)).clip(1 / len(changes))
     shape = np.log(np.sin(np.pi * frequencies))
     power = np.maximum(power, 1e-6 * power.max())
     power /= np.exp(np.polyfit(shape, np.log(power), 1)[0].clip(0, 2) * shape)
     medians = ndimage.median_filter(power[::3], size=81, mode="mirror")
-    return power / np.repeat(medians, 3)[: len(power)] * math.log(2)
+    ratios = power / np.repeat(medians, 3)[: len(power)] * math.log(2)
+    return ratios / (1 + _leakage(ratios))
+
+
+def _leakage(ratios: Array) -> Array:
+    """Return about the most that tall peaks can leak into each frequency of the fine grid.
+
+    Left in, a peak's side lobes would pass for the other harmonics of a much longer period.
+    """
+    bins = np.abs(np.arange(1 - len(ratios), len(ratios))) / _FINER
+    side_lobes = np.where(bins >= 1.5, 1 / (np.pi * bins.clip(1.5)) ** 2, 0.0)
+    tall = (ratios - _TALL).clip(0)
+    return signal.fftconvolve(tall, side_lobes / _FINER, "same").clip(0)
 
 
 def _at(ratios: Array, frequencies: Array) -> Array:

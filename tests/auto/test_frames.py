@@ -66,16 +66,30 @@ def test_an_input_may_be_an_expression_with_the_callers_variables():
     assert len(auto.data) == 119
 
 
+def around_a_change_of_the_clocks(start, has_zone):
+    times = pd.date_range(start, periods=24 * 13, freq="60min", tz="Europe/Berlin")
+    season = 2 * np.sin(2 * np.pi * times.hour.to_numpy() / 24)
+    return frame(times if has_zone else times.tz_localize(None), season)
+
+
 @pytest.mark.filterwarnings("ignore::sm_artfima.DataWarning")
 @pytest.mark.parametrize("start", ["2021-03-15 12:00", "2021-10-18 12:00"])
 @pytest.mark.parametrize("has_zone", [True, False])
 def test_a_forecast_across_a_change_of_the_clocks_keeps_the_given_times(start, has_zone):
-    times = pd.date_range(start, periods=24 * 13, freq="60min", tz="Europe/Berlin")
-    season = 2 * np.sin(2 * np.pi * times.hour.to_numpy() / 24)
-    data = frame(times if has_zone else times.tz_localize(None), season)
+    data = around_a_change_of_the_clocks(start, has_zone)
     forecast = fitted(data[:-24]).forecast(24, data[-24:])
     assert forecast.index.equals(data.index[-24:])
-    assert np.abs(forecast.to_numpy() - data["y"][-24:].to_numpy()).mean() < 0.6
+    actual = data["y"][-24:].groupby(level=0).transform("mean")
+    assert np.abs(forecast.to_numpy() - actual.to_numpy()).mean() < 0.6
+
+
+def test_new_rows_that_share_a_time_are_averaged_with_a_warning():
+    data = around_a_change_of_the_clocks("2021-10-18 12:00", has_zone=False)
+    auto = fitted(data[:-24])
+    with pytest.warns(DataWarning, match="Averaged the rows of 1 repeated time"):
+        auto.forecast(24, data[-24:])
+    with pytest.warns(DataWarning, match="Averaged the rows of 1 repeated time"):
+        assert auto.extend(data[-24:]).nobs == 23
 
 
 @pytest.mark.filterwarnings("ignore::sm_artfima.DataWarning")

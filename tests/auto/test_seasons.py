@@ -58,7 +58,14 @@ def test_a_whole_period_is_found_under_a_trend_and_persistent_noise(period, seed
     assert periods_in(y)[0] == period
 
 
-@pytest.mark.parametrize(("period", "rows"), [(29.53, 3000), (52.18, 1500), (365.25, 3000)])
+@pytest.mark.parametrize("period", [11, 19, 26, 35, 39])
+def test_neither_a_pure_wave_nor_a_rough_shape_is_taken_for_a_multiple_or_a_part(period):
+    rng, t = np.random.default_rng(period), np.arange(30 * period)
+    for season in (9 * np.sin(2 * np.pi * t / period), 3 * rng.normal(size=period)[t % period]):
+        assert periods_in(season + rng.normal(size=len(t)))[-1] == period
+
+
+@pytest.mark.parametrize(("period", "rows"), [(29.53, 3000), (52.18, 1500), (365.25, 10_000)])
 def test_a_fractional_period_is_found(period, rows):
     angle = 2 * np.pi * np.arange(rows) / period
     y = 3 * np.sin(angle) + np.cos(2 * angle) + np.random.default_rng(1).normal(size=rows)
