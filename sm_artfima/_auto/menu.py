@@ -170,7 +170,7 @@ class Menu:
         return found
 
     def _changing_shapes(self, off: list[Term]) -> list[Term]:
-        """Return the ways in which the shortest season may change through the year, and for good."""
+        """Return how the shortest season may change through the year, and over the years."""
         if self.year is None or self.cycle in (None, self.year):
             return []
         year = Term(str(self.year), (), (self.year.fourier(2),))

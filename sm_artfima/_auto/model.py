@@ -10,11 +10,11 @@ import pandas as pd
 import patsy
 
 from sm_artfima._auto import wording
-from sm_artfima._auto.plan import Settings, make_plan
+from sm_artfima._auto.plan import Settings
 from sm_artfima._auto.results import AutoResults, Choices
 from sm_artfima._auto.sample import Sample, quoted
 from sm_artfima._auto.seasons import calendar_seasons, checked_periods
-from sm_artfima._auto.training import train
+from sm_artfima._auto.training import plan_and_train
 from sm_artfima._data.building import from_raw_rows
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._data.time.holidays import holiday_dates
@@ -157,14 +157,14 @@ class AutoARTFIMA(Stored, Automatic):
         Warns
         -----
         DataWarning
-            If rows were sorted, inserted or merged, or blank inputs filled.
+            If rows were sorted, inserted or merged, blank inputs filled, or a gross outlier or
+            shift repaired.
         FitWarning
             If the series has no noise, or only the simplest models could be fitted. A member's own
             warnings are in its ``warnings``.
         """
         with Workers(n_jobs, progress) as workers, serial_blas():
-            plan = make_plan(self._sample, self._settings)
-            trained = train(plan, workers)
+            plan, trained = plan_and_train(self._sample, self._settings, workers)
         notices = wording.warnings_of(plan, trained)
         for notice in notices:
             notice.warn()

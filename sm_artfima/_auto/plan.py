@@ -44,7 +44,7 @@ class Plan:
     Attributes
     ----------
     frame : DataFrame
-        The rows, with their inputs filled and any spikes made missing.
+        The rows, with their inputs filled.
     lagged : list of Season
         Those of the ``seasons`` that the errors can carry.
     kinds : dict
@@ -163,17 +163,6 @@ def make_plan(sample: Sample, settings: Settings) -> Plan:
         findings["Seasons"] = findings["Seasons"] if seasons else "none."
         findings["Pattern"] = "the series is constant, a line or an exact repeat, with no noise."
     else:
-        # With many rows a cycle, a real event lasts longer than one of them.
-        if (
-            seasons
-            and 20 <= seasons[0].period <= len(y) / 20
-            and (spikes := repairs.spikes(y)).any()
-        ):
-            frame[sample.response] = y = np.where(spikes, np.nan, y)
-            findings["Outliers"] = (
-                f"{counted(int(spikes.sum()), 'lone spike')}, the first at "
-                f"{show(frame.index[spikes.argmax()])}, treated as missing."
-            )
         option = settings.transform
         if option == "auto":
             option = (

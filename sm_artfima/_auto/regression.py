@@ -22,8 +22,8 @@ _CLUSTERING = 0.25  # the correlation of a shock's size with those before it tha
 class Regression:
     """The chosen terms of the mean and of the log variance.
 
-    ``has_clusters`` says whether large shocks follow one another, and ``is_exact`` whether the terms
-    leave no error at all.
+    ``has_clusters`` says whether large shocks follow one another, and ``is_exact`` whether the
+    terms leave no error at all.
     """
 
     terms: list[Term]

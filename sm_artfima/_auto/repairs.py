@@ -16,7 +16,6 @@ from sm_artfima._support.wording import listing, show
 
 _FEW = 0.05  # the share of the rows that may be repeated, or off the grid, by accident
 _MOST_ABSENT = 20  # times as many rows as there are
-_SPIKE = 3.0  # times the change from one row to the next that only 1 in 200 exceeds
 
 
 def counted(count: int, noun: str) -> str:
@@ -143,14 +142,3 @@ def _interpolated(values: Array) -> Array:
     series = pd.Series(values)
     series = series.ffill() if series.nunique() <= 2 else series.interpolate()
     return series.bfill().fillna(0.0).to_numpy()
-
-
-def spikes(y: Array) -> np.ndarray:
-    """Mark the rows that stand far above or below both neighbours, as faulty readings do."""
-    changes = np.diff(y)
-    known = np.abs(changes[np.isfinite(changes)])
-    if len(known) < 400 or np.median(known) == 0:  # An intermittent series is made of spikes.
-        return np.zeros(len(y), dtype=bool)
-    rise, fall = changes[:-1], -changes[1:]
-    is_far = np.minimum(np.abs(rise), np.abs(fall)) > _SPIKE * np.quantile(known, 0.995)
-    return np.r_[False, is_far & (rise * fall > 0), False]

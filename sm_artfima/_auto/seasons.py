@@ -134,9 +134,11 @@ def _cycles(timeline: Timeline, gaps: Array) -> list[Season]:
 
 def periods_in(y: Array) -> list[float]:
     """Return the periods whose harmonics stand out in the periodogram, shortest first."""
-    ratios = _periodogram_ratios(y)
-    if ratios is None:
+    if (found := _periodogram(y)) is None:
         return []
+    periodogram, background = found
+    background = background * (1 + _leakage(periodogram / background))
+    ratios = periodogram / background
     longest, least = min(len(y) / 2.5, _LONGEST), math.log(len(y)) + 2
     fractional = 1 / np.linspace(1 / longest, 0.5, len(ratios))
     candidates = np.r_[np.arange(2.0, longest), fractional]
@@ -146,7 +148,8 @@ def periods_in(y: Array) -> list[float]:
         return []
     # A multiple of the period has all its harmonics, and by chance may score a little more.
     parts = (best / np.arange(1, _HARMONICS + 1)).clip(2)
-    period = _rounded(ratios, parts[_scores(ratios, parts) >= 0.8 * score].min())
+    shortest = parts[_scores(ratios, parts) >= 0.8 * score].min()
+    period = _rounded(periodogram, background, shortest)
     for days in (7, 5):  # What was found may be a week, with a day inside it.
         day = round(period / days)
         is_multiple = day >= 4 and abs(period - days * day) <= 0.02 * period
@@ -157,27 +160,29 @@ def periods_in(y: Array) -> list[float]:
     return [period]
 
 
-def _rounded(ratios: Array, period: float) -> float:
+def _rounded(periodogram: Array, background: Array, period: float) -> float:
     """Return the best period near this one, preferring the calendar's and whole ones."""
-    near = (period * (1 + np.linspace(-4, 4, 81) / len(ratios) * period)).clip(2)
+    near = (period * (1 + np.linspace(-4, 4, 81) / len(periodogram) * period)).clip(2)
     usual = [each for each in _USUAL if abs(each - period) < 0.025 * each]
     harmonics = np.arange(1, 5)
     harmonics = harmonics[harmonics <= max(period / 2, 1)]
+    levels = _at(background, harmonics / period)  # A sloping background would move the peaks.
 
     def power(periods: Array) -> Array:
-        return _at(ratios, harmonics / periods[:, None]).sum(axis=1)
+        return (_at(periodogram, harmonics / periods[:, None]) / levels).sum(axis=1)
 
     if usual:
         return usual[power(np.array(usual)).argmax()]
-    if power(np.array([round(period)]))[0] >= 0.9 * power(near).max() - 4:
-        return float(round(period))
-    return round(float(near[power(near).argmax()]), 2)
+    best = float(near[power(near).argmax()])
+    if power(np.array([round(best)]))[0] >= 0.9 * power(near).max() - 4:
+        return float(round(best))
+    return round(best, 2)
 
 
-def _periodogram_ratios(y: Array) -> Array | None:
-    """Return the periodogram over its smooth background, on a fine grid from 0 to 1/2.
+def _periodogram(y: Array) -> tuple[Array, Array] | None:
+    """Return the periodogram of the changes and its smooth background, on a fine grid up to 1/2.
 
-    Without a season the ratios are about standard exponential. None if the series is too short,
+    Without a season their ratios are about standard exponential. None if the series is too short,
     or is a straight line.
     """
     filled = pd.Series(y[-20 * _LONGEST :]).interpolate(limit_direction="both").to_numpy()
@@ -192,10 +197,9 @@ def _periodogram_ratios(y: Array) -> Array | None:
     frequencies = np.linspace(0, 0.5, len(power)).clip(1 / len(changes))
     shape = np.log(np.sin(np.pi * frequencies))
     power = np.maximum(power, 1e-6 * power.max())
-    power /= np.exp(np.polyfit(shape, np.log(power), 1)[0].clip(0, 2) * shape)
-    medians = ndimage.median_filter(power[::3], size=81, mode="mirror")
-    ratios = power / np.repeat(medians, 3)[: len(power)] * math.log(2)
-    return ratios / (1 + _leakage(ratios))
+    slope = np.exp(np.polyfit(shape, np.log(power), 1)[0].clip(0, 2) * shape)
+    medians = ndimage.median_filter((power / slope)[::3], size=81, mode="mirror")
+    return power, slope * np.repeat(medians, 3)[: len(power)] / math.log(2)
 
 
 def _leakage(ratios: Array) -> Array:
@@ -209,9 +213,9 @@ def _leakage(ratios: Array) -> Array:
     return signal.fftconvolve(tall, side_lobes / _FINER, "same").clip(0)
 
 
-def _at(ratios: Array, frequencies: Array) -> Array:
-    """Return the ratios at these frequencies, in cycles a row."""
-    return np.interp(frequencies, np.linspace(0, 0.5, len(ratios)), ratios)
+def _at(values: Array, frequencies: Array) -> Array:
+    """Read values on the fine grid at these frequencies, in cycles a row."""
+    return np.interp(frequencies, np.linspace(0, 0.5, len(values)), values)
 
 
 def _scores(ratios: Array, periods: Array) -> Array:

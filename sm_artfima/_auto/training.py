@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sm_artfima._auto import validation
+from sm_artfima._auto import faults, validation
 from sm_artfima._auto.combination import Blend
 from sm_artfima._auto.members import Member
 from sm_artfima._auto.plan import Plan, Settings, make_plan
@@ -44,6 +44,22 @@ class _HeldOut(NamedTuple):
 
     fit: ARTFIMAResults
     quantiles: Array
+
+
+def plan_and_train(sample: Sample, settings: Settings, workers: Workers) -> tuple[Plan, Trained]:
+    """Make every choice and fit the members; and again after a repair, if the fits show faults."""
+    plan = make_plan(sample, settings)
+    trained = train(plan, workers)
+    if not plan.kinds:
+        return plan, trained
+    weights = dict(zip(trained.fits, trained.blend.weights[0], strict=True))
+    whole = [name for name, member in trained.members.items() if member.rows is None]
+    best = max(whole or weights, key=weights.__getitem__)
+    search = attempt(partial(faults.find_faults, trained.members[best], trained.fits[best]))
+    if not search.value:
+        return plan, trained
+    plan = make_plan(faults.repaired(sample, search.value), settings)
+    return plan, train(plan, workers)
 
 
 def train(plan: Plan, workers: Workers) -> Trained:
@@ -119,7 +135,7 @@ def trial_scores(sample: Sample, settings: Settings) -> pd.DataFrame:
         plan = make_plan(sample, settings)
         split = Split.of(plan.y, plan.horizon, plan.lags[0])
         before = replace(sample, frame=plan.frame.iloc[: -split.rows])
-        trained = train(make_plan(before, settings._replace(horizon=plan.horizon)), SERIAL)
+        trained = plan_and_train(before, settings._replace(horizon=plan.horizon), SERIAL)[1]
         after = plan.frame.iloc[-split.rows :]
         forecasts = {name: split.forecasts(fit, after) for name, fit in trained.fits.items()}
         return validation.score_table(forecasts, trained.blend, split, plan.y, plan.lags)

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from sm_artfima import AutoARTFIMA, DataWarning, FitWarning
-from sm_artfima._auto import repairs
 
 DAYS = pd.date_range("2022-01-03", periods=126)
 MONTHS = pd.date_range("2010", periods=60, freq="MS")
@@ -146,13 +145,6 @@ def test_the_forecast_follows_the_units():
     y = frame(MONTHS, 5 * np.sin(np.pi * MONTHS.month.to_numpy() / 6))["y"]
     small, large = (AutoARTFIMA(y * size).fit(n_jobs=1).forecast(6) / size for size in (1e-9, 1e9))
     assert_allclose(small, large, 1e-3)
-
-
-def test_only_lone_spikes_are_marked():
-    y = np.sin(np.arange(2000) / 4)
-    y[500] += 9
-    y[900:] += 9
-    assert np.flatnonzero(repairs.spikes(y)).tolist() == [500]
 
 
 def test_the_callers_frame_is_not_changed():

@@ -39,7 +39,7 @@ def test_a_split_keeps_most_rows_and_scores_something(rows, horizon, period, bla
     first = len(y) - split.rows
     assert 2 * rows // 3 <= first < rows and split.origins[0] == 0 and len(split.origins) <= 100
     assert_array_equal(split.actual(y)[:, 0], first + np.array(split.origins))
-    assert (split.naive(y, 1).T == first + np.array(split.origins) - 1).all()
+    assert (first + np.array(split.origins) - 1 == split.naive(y, 1).T).all()
 
 
 def test_held_out_forecasts_are_those_of_the_public_calls():

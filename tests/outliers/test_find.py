@@ -296,3 +296,14 @@ def test_a_warning_points_here_in_place_of_differencing():
     assert not find_outliers(ARFIMA(y)).results.warnings
     with pytest.warns(FitWarning, match="difference the series"):
         ARFIMA(np.random.default_rng(0).standard_normal(300).cumsum()).fit()
+
+
+def test_a_find_in_the_last_row_is_an_outlier_even_if_it_was_first_suspected_as_a_shift():
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        y = rng.normal(size=30).cumsum()
+        y[-2:] += [3.5, -7]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            found = find_outliers(ARMA(y, order=(0, 1, 1)), ("outlier", "shift"), threshold=9)
+        assert (29, "shift") not in finds(found)

@@ -117,7 +117,7 @@ class Search:
     ) -> Fit | None:
         """Fit the proposals that are new, and return the best if it beats ``fit``."""
         best = fit
-        for disturbances in proposals:
+        for disturbances in map(self._least_lasting, proposals):
             if frozenset(disturbances) in tried:
                 continue
             tried.add(frozenset(disturbances))
@@ -126,6 +126,14 @@ class Search:
             except ValueError as error:
                 self.failures.append(str(error))
         return None if best is fit else best
+
+    def _least_lasting(self, disturbances: list[Disturbance]) -> list[Disturbance]:
+        """Give a find in the last observed row the smallest decay, since all fit it equally."""
+        last = np.flatnonzero(~np.isnan(self.problem.y))[-1]
+        return [
+            each._replace(decay=min(self.decays)) if each.row == last else each
+            for each in disturbances
+        ]
 
     def _penalised(self, fit: Fit) -> float:
         """Return the fit's deviance plus the penalty for its disturbances."""
