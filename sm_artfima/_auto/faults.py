@@ -13,6 +13,7 @@ from sm_artfima._auto.pool import LONG
 from sm_artfima._auto.repairs import counted
 from sm_artfima._auto.sample import Sample
 from sm_artfima._models.families import FAMILIES
+from sm_artfima._models.model import BaseModel
 from sm_artfima._results.base import fitted_of
 from sm_artfima._results.fit import ARTFIMAResults
 from sm_artfima._support.typing import Array
@@ -20,11 +21,16 @@ from sm_artfima._support.wording import show
 from sm_artfima._workflows.outliers import find_outliers
 
 _KINDS = ("outlier", "shift")
+_FEWEST_ROWS = 10
 _GROSS = 8.0  # the |t| of a fault
 _SUSPECT = 4.5  # robust standard deviations of a one-step error, which start a search
 _BEYOND_THE_TAIL = 3.5  # times the one-step error that only 1 in 100 exceeds
-_FEWEST_ROWS = 10
-_ROWS_A_FAULT = 200  # With more faults than two and one in so many rows, they are the series' way.
+_BEYOND_THE_WANDER = 4.0  # times the errors' change over a season that only 1 in 10 exceeds
+_RECENT_CYCLES = 7  # in which an outlier moves the forecast itself
+_SHARE = 0.1  # of the sum of squares, from which an old outlier matters
+_ROWS_A_FAULT = 200  # More faults than two, plus one in so many rows, belong to the series.
+
+Find = tuple[int, str, float]  # the row, the kind, and the size on the modelled scale
 
 
 class Fault(NamedTuple):
@@ -39,26 +45,20 @@ class Fault(NamedTuple):
     offset: float = 0.0
 
 
-def find_faults(member: Member, fit: ARTFIMAResults) -> list[Fault]:
-    """Return the gross outliers and shifts that a member's fit shows."""
-    fitted = fitted_of(fit)
-    threshold = _threshold(fitted.innovations)
-    if threshold is None:
+def find_faults(member: Member, fit: ARTFIMAResults, period: int) -> list[Fault]:
+    """Return the gross outliers and shifts that a member's fit shows.
+
+    ``period`` is that of the shortest season, or 1.
+    """
+    problem = fitted_of(fit).problem
+    finds = _in_short(fit) if len(problem.y) < LONG else _in_long(member, fit, period)
+    y = problem.data.y
+    if not finds or len(finds) > 2 + len(y) // _ROWS_A_FAULT:
         return []
-    problem, model = fitted.problem, fit.model
-    if len(problem.y) >= LONG:  # Refitting hundreds of regressors for each find would be slow.
-        x = problem.data.regressors
-        orders = {key: value for key, value in member.options.items() if key.endswith("order")}
-        model = FAMILIES[member.family](problem.y - x @ fitted.params[: x.shape[1]], **orders)
-    found = find_outliers(model, _KINDS, threshold=threshold, progress=False, n_jobs=1)
-    if len(found.table) > 2 + len(problem.y) // _ROWS_A_FAULT:
-        return []
-    rows = fitted_of(found.results).problem.data.index.get_indexer(found.table["time"])
-    kinds, sizes, y = found.table["kind"].to_numpy(), found.table["size"], problem.data.y
-    is_amount = np.nanmin(np.delete(y, rows[kinds == "outlier"])) >= 0
+    is_amount = np.nanmin(np.delete(y, [row for row, kind, _ in finds if kind == "outlier"])) >= 0
     faults = []
-    for row, kind, size in zip(rows, kinds, sizes, strict=True):
-        fault = Fault(kind, int(row) - len(y))
+    for row, kind, size in finds:
+        fault = Fault(kind, row - len(y))
         if kind == "shift":
             unshifted = float(problem.transform.inverse(problem.y[[row]] - size)[0])
             if is_amount and min(y[row], unshifted) > 0:
@@ -69,23 +69,67 @@ def find_faults(member: Member, fit: ARTFIMAResults) -> list[Fault]:
     return faults
 
 
-def _threshold(errors: Array) -> float | None:
-    """Return the |t| that makes a fault, or None if no standardised one-step error is gross."""
-    errors = errors[np.isfinite(errors)]
-    if len(errors) < _FEWEST_ROWS:
-        return None
-    sizes = np.abs(errors - np.median(errors))
-    spread = 1.4826 * np.median(sizes)
-    limit = _SUSPECT * spread
-    if len(errors) >= LONG:
-        limit = max(limit, _BEYOND_THE_TAIL * np.quantile(sizes, 0.99))
-    if not 0 < limit < sizes.max():
-        return None
-    if len(errors) < LONG:
-        return _GROSS * np.sqrt(
-            1 + _FEWEST_ROWS / len(errors)
-        )  # Few rows say little of the spread.
-    return max(_GROSS, limit / np.sqrt(np.mean(sizes[sizes < limit] ** 2)))
+def _in_short(fit: ARTFIMAResults) -> list[Find]:
+    """Search a short series with the fit's own model, if a one-step error is suspect."""
+    sizes = _sizes(fitted_of(fit).innovations)
+    if len(sizes) < _FEWEST_ROWS or not 0 < _SUSPECT * 1.4826 * np.median(sizes) < sizes.max():
+        return []
+    # Few rows say little about the spread, so they need a higher threshold.
+    return _search(fit.model, _GROSS * np.sqrt(1 + _FEWEST_ROWS / len(sizes)))
+
+
+def _in_long(member: Member, fit: ARTFIMAResults, period: int) -> list[Find]:
+    """Search the errors of a long series' regression, which is too costly to refit for each find.
+
+    Long series have heavy tails, so a find must be far beyond the usual one-step errors. It must
+    also be large beside the errors' slower movements, and a shift must last. No search is made for
+    old outliers that are too small to move the estimates.
+    """
+    fitted = fitted_of(fit)
+    x = fitted.problem.data.regressors
+    errors = fitted.problem.y - x @ fitted.params[: x.shape[1]]
+    lag = period if 1 < period <= len(errors) // 20 else 1
+    least = _BEYOND_THE_WANDER * np.quantile(_sizes(errors[lag:] - errors[:-lag]), 0.9)
+    sizes = _sizes(fitted.innovations)
+    limit = _BEYOND_THE_TAIL * np.quantile(sizes, 0.99)
+    z, jumps = np.abs(fitted.standardized_resid), fitted.problem.y - fitted.one_step.mean
+
+    def matters(row: int) -> bool:
+        is_recent = row >= len(errors) - max(_RECENT_CYCLES * lag, _FEWEST_ROWS)
+        return is_recent or z[row] ** 2 > _SHARE * len(z) or _lasts(errors, row, jumps[row])
+
+    suspects = np.flatnonzero((z > limit) & (np.abs(jumps) > least))
+    if np.median(sizes) == 0 or not any(map(matters, suspects)):
+        return []
+    orders = {key: value for key, value in member.options.items() if key.endswith("order")}
+    threshold = max(_GROSS, limit / np.sqrt(np.mean(sizes[sizes < limit] ** 2)))
+    finds = _search(FAMILIES[member.family](errors, **orders), threshold)
+    return [
+        (row, kind, size)
+        for row, kind, size in finds
+        if abs(size) > least and (kind == "outlier" or _lasts(errors, row, size))
+    ]
+
+
+def _sizes(values: Array) -> Array:
+    """Return the distances of the finite values from their median."""
+    values = values[np.isfinite(values)]
+    return np.abs(values - np.median(values))
+
+
+def _search(model: BaseModel, threshold: float) -> list[Find]:
+    """Return what `find_outliers` finds."""
+    found = find_outliers(model, _KINDS, threshold=threshold, progress=False, n_jobs=1)
+    table = found.table
+    rows = fitted_of(found.results).problem.data.index.get_indexer(table["time"])
+    return list(zip(rows.tolist(), table["kind"], table["size"], strict=True))
+
+
+def _lasts(errors: Array, row: int, size: float) -> bool:
+    """Tell whether half of a shift shows in the medians of a tenth of the rows on either side."""
+    width = len(errors) // 10
+    before, after = errors[max(row - width, 0) : row], errors[row : row + width]
+    return bool((np.nanmedian(after) - np.nanmedian(before)) / size > 0.5)
 
 
 def repaired(sample: Sample, faults: list[Fault]) -> Sample:

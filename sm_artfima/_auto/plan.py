@@ -89,6 +89,7 @@ class Plan:
             kind = Kind("ARMA", (0, 0, 0), shapes="screened")
             member = self._member(kind, whole, self.transform, None)
             return {"exact": replace(member, is_exact=True)}, whole
+        found: dict[bool, tuple[Regression, Transform, int | None]]
         found = {False: (whole, self.transform, None)}
         if any(kind.is_recent for kind in self.kinds.values()):
             rows, transform = pool.recent_rows(self.seasons, len(self.frame)), self.transform

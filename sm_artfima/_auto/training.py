@@ -55,7 +55,8 @@ def plan_and_train(sample: Sample, settings: Settings, workers: Workers) -> tupl
     weights = dict(zip(trained.fits, trained.blend.weights[0], strict=True))
     whole = [name for name, member in trained.members.items() if member.rows is None]
     best = max(whole or weights, key=weights.__getitem__)
-    search = attempt(partial(faults.find_faults, trained.members[best], trained.fits[best]))
+    member, fit = trained.members[best], trained.fits[best]
+    search = attempt(partial(faults.find_faults, member, fit, plan.lags[0]))
     if not search.value:
         return plan, trained
     plan = make_plan(faults.repaired(sample, search.value), settings)

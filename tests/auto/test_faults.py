@@ -60,3 +60,9 @@ def test_an_event_that_an_input_marks_is_left_alone():
     data = (y + 60 * (y.index == 70)).to_frame().assign(strike=y.index == 70)
     auto = AutoARTFIMA.from_formula("y ~ strike", data, seasons=12).fit(n_jobs=1)
     assert_allclose(auto.data["y"], data["y"])
+
+
+def test_a_long_series_keeps_a_jump_that_fades():
+    y = seasonal(960, 24)
+    y[500:] += 25 * 0.85 ** np.arange(460)
+    assert_allclose(fitted(y, 24).data["y"][:500], y[:500])
