@@ -18,14 +18,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from automatic import automatic
 from baselines import FORMULA, SHARED, Row, Units, best_time, cheaper, faster, simulated
 from forecasting import posterior_forecasts, reweighted, rolling_forecasts, updates
 from joblib import cpu_count
+from load_study import load_study
 from options import laws, noise
 from outliers import outliers
 from raw import raw_demand, wrong_models
 from routes import routes
-from short import classics, gaps, load_study, short_series
+from short import classics, gaps, short_series
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, FitWarning, backtest, select_order
@@ -187,6 +189,7 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         reweighted,
         workflows,
         outliers,
+        automatic,
     )
 }
 

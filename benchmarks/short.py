@@ -1,11 +1,8 @@
-"""The sections of the benchmark on short series, on gaps, and on the load study."""
+"""The sections of the benchmark on short series and on gaps."""
 
 import shutil
 import subprocess
-import sys
-from argparse import Namespace
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -123,23 +120,3 @@ def gaps(data: pd.DataFrame, units: Units) -> Iterator[Row]:
     measure = "ARTFIMA(2,2) on 10,000 rows with 5% missing, `fit_mcmc()`"
     measure, result, target, met = cheaper(measure, seconds, units.numpy(), 20_000)
     yield measure, f"{result}; ESS {runs[0].ess.min():,.0f}, {runs[0].route}", target, met
-
-
-def load_study(data: pd.DataFrame, units: Units) -> Iterator[Row]:
-    """Time the four fits and backtests of `examples/load_forecast.py` on Victoria, on two cores."""
-    if not (SHARED / "vic_elec.csv").exists():
-        return
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
-    import load_forecast
-    import load_recipe
-    import reader
-
-    columns = ["demand", "temperature"]
-    raw = reader.read(SHARED / "vic_elec.csv", columns, optional=["holiday"], gaps=["demand"])
-    raw = load_recipe.with_calendar(reader.on_local_clock(raw, "Australia/Melbourne"))
-    options = Namespace(days=365, step=97, quick=False, jobs=2)
-    runs: list = []
-    seconds = best_time(lambda: runs.extend(load_forecast.ours(raw, options)), 1)
-    measure = "The load study's four fits and backtests"
-    measure, result, target, met = cheaper(measure, seconds, units.numpy(), 14_000)
-    yield measure, f"{result}; score {2 * runs[0].score('pinball').mean():.1f}", target, met

@@ -1,6 +1,6 @@
 """LightGBM on the origins of a backtest of demand. `load_forecast.py` runs it.
 
-It has the recipe's calendar and smoothed temperatures, and lags of demand. There is a model for
+It has the kinds of day, smoothed temperatures, and lags of demand. There is a model for
 each band of horizons. Every fifth week of the training rows is held out, to choose the size of the
 trees and their number, and its errors give the quantiles. The chosen model is then trained on every
 week.
@@ -9,7 +9,7 @@ week.
 from typing import Any
 
 import lightgbm
-import load_recipe
+import load_calendar
 import numpy as np
 import pandas as pd
 import reader
@@ -33,7 +33,7 @@ class Features:
         warm = [data["temperature"].ewm(halflife=h * self.day / 24).mean() for h in spans]
         self.weather = np.column_stack([data["temperature"], *warm])
         clock = [times.hour + times.minute / 60, times.day_of_week, times.day_of_year]
-        self.calendar = np.column_stack([*clock, data[[*load_recipe.DAYS, "year_end"]]])
+        self.calendar = np.column_stack([*clock, data[load_calendar.KINDS]])
         self.off = data["off"].to_numpy()
 
     def __call__(self, last: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,11 @@
 """Forecast raw electricity demand up to a day ahead, beside seasonal naive, LightGBM and NHITS.
 
 The file has the columns time, demand and temperature, and perhaps holiday. Its last year is held
-out and forecast with the temperature known and no refit. The regression of `load_recipe.py` is
-fitted twice, for the next step and for the next day, and the two forecasts are combined with
-weights that are learnt on the year before. The score is twice the pinball loss, in the units of
-demand.
+out and forecast with the temperature known and no refit. Our forecaster is AutoARTFIMA. The score
+is twice the pinball loss, in the units of demand.
 
-The rivals need `pip install ".[rivals]"`. Each is given the same columns, and trained on the same
-rows.
+The rivals need `pip install ".[rivals]"`. They are trained on the same rows, and are also given the
+kinds of day in `load_calendar.py`, with the holidays of the file's column or of --us-holidays.
 """
 
 import argparse
@@ -15,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import load_recipe
+import load_calendar
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -23,15 +21,15 @@ import reader
 import study
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from sm_artfima import backtest, combine
+from sm_artfima import ARTFIMA, AutoARTFIMA, backtest
 
 MAIN_HOLIDAYS = "New Year|Memorial|Independence|Labor|Thanksgiving|Christmas"
 DOUBLED = 1.6  # times both neighbours, as a repeated hour's demand is when the clocks go back
 LAWS = {
-    "constant": {"variance": None},
-    "variance=": {},
-    "and t": {"distribution": "t"},
-    "and GARCH": {"distribution": "t", "garch": (1, 1)},
+    "constant": {},
+    "variance=": {"variance": "C(hour) + off"},
+    "and t": {"variance": "C(hour) + off", "distribution": "t"},
+    "and GARCH": {"variance": "C(hour) + off", "distribution": "t", "garch": (1, 1)},
 }
 
 
@@ -53,31 +51,21 @@ def load(args: argparse.Namespace, report: study.Report) -> pd.DataFrame:
     demand = data["demand"]
     if (doubled := demand > DOUBLED * np.maximum(demand.shift(1), demand.shift(-1))).any():
         report.say(f"{doubled.sum()} rows hold two hours' demand, and are treated as missing.")
-    return load_recipe.with_calendar(data.assign(demand=demand.mask(doubled))).loc[: args.end]
+    return load_calendar.with_calendar(data.assign(demand=demand.mask(doubled))).loc[: args.end]
 
 
-def part(data: pd.DataFrame, args: argparse.Namespace, name: str) -> Any:
-    """Backtest one of the recipe's two parts on the last days."""
+def forecaster(data: pd.DataFrame, args: argparse.Namespace) -> AutoARTFIMA:
+    """Return our forecaster, which is given none of the rivals' columns but the temperature."""
+    options = {"horizon": reader.rows_a_day(data), "holidays": args.holidays}
+    return AutoARTFIMA.from_formula("demand ~ temperature", data, **options)
+
+
+def ours(data: pd.DataFrame, args: argparse.Namespace) -> Any:
+    """Backtest it on the last days."""
     day = reader.rows_a_day(data)
-    days = len(data) / day - args.days
-    horizon, seasons = load_recipe.parts(day, days)[name]
-    model = load_recipe.model(data, days, seasonal_order=seasons)
     protocol = {"n_test": args.days * day, "horizon": day, "step": args.step or day}
-    protocol |= {"method": "mle", "refit": False, "window": "expanding", "n_jobs": 1}
-    options = {"horizon": horizon, "search": not args.quick}
-    return backtest(model, name=name, fit_kwargs=options, progress=False, **protocol)
-
-
-def ours(data: pd.DataFrame, args: argparse.Namespace) -> list[Any]:
-    """Return the combination and its parts."""
-    day = reader.rows_a_day(data)
-    names, earlier = list(load_recipe.parts(day, 0)), data.iloc[: -args.days * day]
-    calls = [(rows, args, name) for name in names for rows in (data, earlier)]
-    runs = study.in_parallel(part, calls, args.jobs)
-    parts, before = (dict(zip(names, runs[first::2], strict=True)) for first in (0, 1))
-    combined = combine(before).apply(parts)
-    combined.name = "sm_artfima"
-    return [combined, *parts.values()]
+    protocol |= {"refit": False, "window": "expanding", "n_jobs": args.jobs}
+    return backtest(forecaster(data, args), name="AutoARTFIMA", progress=False, **protocol)
 
 
 def naive(like: Any, demand: pd.Series, day: int) -> Any:
@@ -129,12 +117,11 @@ def against(first: Any, rivals: list[Any]) -> pd.DataFrame:
     return pd.DataFrame({r.name: first.diebold_mariano(r, "pinball")["pvalue"] for r in rivals})
 
 
-def hourly_coverage(data: pd.DataFrame, args: argparse.Namespace, law: str) -> pd.Series:
-    """Return how often the 90% interval covers one step ahead, over every row held out."""
-    day = reader.rows_a_day(data)
-    past, test = data.iloc[: -args.days * day], data.iloc[-args.days * day :]
-    model = load_recipe.model(past, len(past) / day, **LAWS[law])
-    fit = model.fit(horizon=1, search=not args.quick, cov_type="none", n_jobs=1, progress=False)
+def hourly_coverage(past: pd.DataFrame, test: pd.DataFrame, formula: str, law: str) -> pd.Series:
+    """Return how often one model's 90% interval covers one step ahead, over the rows held out."""
+    options = {"order": (1, 0, 1), "seasonal_order": (1, 0, 1, reader.rows_a_day(past))}
+    model = ARTFIMA.from_formula(formula, past, transform="log", **options, **LAWS[law])
+    fit = model.fit(horizon=1, search=False, cov_type="none", n_jobs=1, progress=False)
     lower, upper = fit.extend(test).get_prediction().conf_int(0.1).to_numpy().T
     return (
         100
@@ -148,7 +135,8 @@ def main() -> None:
     add = parser.add_argument
     add("data", nargs="?", type=Path, help="a CSV file; without one, the data are simulated")
     reader.add_options(parser, zone=True)
-    add("--us-holidays", action="store_true", help="add the six main ones of the United States")
+    add("--holidays", help="our forecaster's calendar, such as AU-VIC")
+    add("--us-holidays", action="store_true", help="give the rivals the six main ones of the US")
     add("--end", help="the last date to use; to try out changes, end before the test year")
     add("--days", type=int, default=365, help="held out")
     add("--step", type=int, help="the rows between origins (default: a day's)")
@@ -160,35 +148,36 @@ def main() -> None:
     report = study.Report(args.output)
     data = load(args, report)
     day = reader.rows_a_day(data)
-    if len(data) < (2 * args.days + 28) * day:
+    if len(data) < (args.days + 28) * day:
         sys.exit(
-            f"The file has {len(data) // day} days, and needs four weeks more than twice the "
+            f"The file has {len(data) // day} days, and needs four weeks more than the "
             f"{args.days} held out. Lower --days."
         )
 
-    runs, seconds = study.timed(ours, data, args)
-    report.say(f"Our four fits and backtests took {seconds:.0f} s.")
-    rivals = [naive(runs[0], data["demand"], day)]
+    run, seconds = study.timed(ours, data, args)
+    report.say(f"Our fit and backtest took {seconds:.0f} s.")
+    rivals = [naive(run, data["demand"], day)]
     if "lightgbm" in args.rivals:
         import boosting
 
-        rivals.append(boosting.score(runs[0], data, args.trees, args.seed))
+        rivals.append(boosting.score(run, data, args.trees, args.seed))
         report.say("LightGBM is trained.")
     if "nhits" in args.rivals:
-        rivals.append(neural(runs[0], data, args))
-    report.table("scores", f"Over {len(runs[0].origins)} origins", table(runs + rivals, day), 2)
-    tests = against(runs[0], rivals).iloc[[0, min(5, day - 1), min(14, day - 1), -1]]
+        rivals.append(neural(run, data, args))
+    report.table("scores", f"Over {len(run.origins)} origins", table([run, *rivals], day), 2)
+    tests = against(run, rivals).iloc[[0, min(5, day - 1), min(14, day - 1), -1]]
     report.table("tests", "Diebold-Mariano p-values for equal scores", tests, 3)
     figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
-    for run in [runs[0], *(rivals[1:] or rivals)]:
-        (2 * run.score("pinball")).plot(ax=ax, label=run.name, legend=True)
+    for each in [run, *(rivals[1:] or rivals)]:
+        (2 * each.score("pinball")).plot(ax=ax, label=each.name, legend=True)
     ax.set(xlabel="Steps ahead", ylabel="Twice the pinball loss", ylim=(0, None))
     report.figure("scores", figure)
 
     if args.laws:
-        found = study.in_parallel(
-            hourly_coverage, [(data, args, law) for law in args.laws], args.jobs
-        )
+        past, test = data.iloc[: -args.days * day], data.iloc[-args.days * day :]
+        first, *_ = forecaster(past, args).fit(n_jobs=args.jobs, progress=False).members.values()
+        calls = [(past, test, first.model.formula, law) for law in args.laws]
+        found = study.in_parallel(hourly_coverage, calls, args.jobs)
         hours = pd.DataFrame(dict(zip(args.laws, found, strict=True)))
         report.table("hours", "Coverage of the 90% interval one step ahead, by hour", hours, 1)
         report.figure("hours", hours.plot(ylabel="Coverage of the 90% interval, %").figure)

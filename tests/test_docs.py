@@ -107,3 +107,11 @@ def test_the_readme_links_to_every_page_and_to_nothing_absent():
     targets = {ROOT / link for link in re.findall(r"\]\(([^):#]+)[)#]", PAGES["README"])}
     assert [target for target in targets if not target.exists()] == []
     assert targets >= {path_of(name) for name in PAGES.keys() - {"README", "index"}}
+
+
+def test_the_automatic_examples_support_their_text(run):
+    outputs, page = run("automatic")
+    assert 40 <= int(re.search(r"has (\d+)% less error", outputs[0].text)[1]) <= 60
+    effects, temperature = page["auto"].components, page["past"]["Temperature"]
+    by_band = effects["Temperature"].groupby(np.digitize(temperature, [14, 20, 24, 32])).mean()
+    assert by_band.argmin() not in (0, 4) and effects["holidays"].min() < 0
