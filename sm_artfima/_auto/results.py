@@ -353,7 +353,8 @@ class AutoResults(Stored):
         if doubtful := [name for name, member in self.members.items() if member.warnings]:
             notes.append(f"Members with warnings of their own: {'; '.join(doubtful)}.")
         notes += [f"Warning: {text}" for text in self.warnings]
-        title = f"AutoARTFIMA forecasts of {self._sample.response}, 1 to {self.horizon} steps ahead"
+        ahead = "one step" if self.horizon == 1 else f"1 to {self.horizon} steps"
+        title = f"AutoARTFIMA forecasts of {self._sample.response}, {ahead} ahead"
         time = self._sample.time
         return wording.summarise(title, notes, choices.members, self.weights, scores, time)
 
