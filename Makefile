@@ -12,7 +12,7 @@ PYTHON_NEWEST ?= $(call find_python,3.13)
 # A change to any of these installs the package again, which compiles its kernels.
 BUILD_INPUTS := pyproject.toml setup.py \
 	$(shell find sm_artfima/_kernels -name '*.pyx' -o -name '*.pxd' -o -name '*.hpp')
-INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_ARGS) --editable
+INSTALL = $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_ARGS)
 
 # Two targets test a build of their own, from its folder, so that the checkout is not imported.
 INSTALL_APART = SM_ARTFIMA_BUILD=$(1) $(BIN)/python -m pip install --disable-pip-version-check \
@@ -81,15 +81,14 @@ $(BIN)/python:
 
 $(VENV)/.demo: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
-	$(INSTALL) ".[demo]"
+	$(INSTALL) --editable ".[demo]"
 	@touch $@
 
-$(VENV)/.test: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
-	$(INSTALL) ".[test]"
-	@touch $(VENV)/.demo $@
+# These name the package that is already installed, so pip adds its extras without compiling again.
+$(VENV)/.test: $(VENV)/.demo
+	$(INSTALL) "sm_artfima[test]"
+	@touch $@
 
-$(VENV)/.dev: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Installing into $(VENV) and compiling the kernels, which takes a few minutes."
-	$(INSTALL) ".[dev]"
-	@touch $(VENV)/.demo $(VENV)/.test $@
+$(VENV)/.dev: $(VENV)/.test
+	$(INSTALL) "sm_artfima[dev]"
+	@touch $@
