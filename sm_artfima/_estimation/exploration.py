@@ -56,7 +56,15 @@ def explore(r: Restriction, climber: Climber, found: list[Mode], nested: Mode | 
             found = climber.adding(hops[r.dim :], found)
         if highest(found).height < best.height + 0.05:
             break
-    return found
+    return climber.adding(_alternating(r, climber, highest(found).point), found)
+
+
+def _alternating(r: Restriction, climber: Climber, best: Array) -> list[Array]:
+    """Return a start with a narrow peak at the highest frequency, if one MA term must make it."""
+    for ar, ma in starts.free_pairs(r):
+        if ar.period == 1 and ar.order > 1 and ma.order == 1 and not r.likelihood.is_anchored:
+            return [starts.alternating_start(r, _lowered(r, climber, best, [ar, ma], 2), ar, ma)]
+    return []
 
 
 def _from_lower_orders(r: Restriction, climber: Climber, best: Array) -> list[Array]:

@@ -142,6 +142,18 @@ class Restriction:
         thetas = self.plain.thetas(self.plain.prior_scale(rows))
         return thetas if points.ndim == 2 else thetas[0]
 
+    def holding(self, params: Array) -> Array:
+        """Return parameters with the fixed values put in, and their polynomials moved to suit."""
+        theta = self.layout.split(params).theta.copy()
+        for factor in self.spec.factors:
+            held = self.theta[factor.span]
+            if np.isnan(held).any() and np.nanmax(np.abs(np.r_[0, held - theta[factor.span]])) > 0:
+                moved = factor.nearest_with(held, np.nan_to_num(factor.partials(theta)))
+                if moved is not None:
+                    theta[factor.span] = moved
+        params = self.layout.join(self.layout.split(params)._replace(theta=theta))
+        return np.where(self.free, params, self.fixed)
+
     def on_prior_scale(self, theta: Array) -> Array:
         """Convert theta; a polynomial with a root inside the unit circle gives NaN."""
         values = theta.copy()

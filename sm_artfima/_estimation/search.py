@@ -1,6 +1,6 @@
 """The search for the likelihood's modes, on the cheapest surface that has them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,9 +58,16 @@ class Search:
 
 
 def find_modes(
-    restriction: Restriction, start: Array | None = None, thorough: bool = True, maxiter: int = 500
+    restriction: Restriction,
+    start: Array | None = None,
+    thorough: bool = True,
+    maxiter: int = 500,
+    hints: Sequence[Array] = (),
 ) -> Search:
-    """Search from ``start`` and, if ``thorough``, from everywhere that modes tend to hide."""
+    """Search from ``start`` and, if ``thorough``, from everywhere that modes tend to hide.
+
+    A thorough search also climbs from the points in ``hints``.
+    """
     restriction.workers.stage("Searching")
     origin = starts.origin(restriction)
     given = [] if start is None else [start]
@@ -102,7 +109,7 @@ def find_modes(
     if thorough or restriction.index(Kind.LAMBDA) is not None:  # whose meaning needs some memory
         nested = without_memory(restriction, climber, origin, thorough)
     if thorough and restriction.dim:
-        found = explore(restriction, climber, found, nested)
+        found = climber.adding(hints, explore(restriction, climber, found, nested))
     memory_gain = highest(found).height - nested.height if nested else np.inf
     is_coarse = not name and full.coarse() is not None
     tolerance = COARSE_GAIN if is_coarse else FINE

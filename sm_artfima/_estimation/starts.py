@@ -129,6 +129,14 @@ def slow_cycle_starts(restriction: Restriction, base: Array, cycles: list[Cycle]
     return list(restriction.point(np.array(thetas))) if thetas else []
 
 
+def alternating_start(restriction: Restriction, base: Array, ar: LagFactor, ma: LagFactor) -> Array:
+    """Return ``base`` with an MA root at minus one, and a pair of AR roots beside it."""
+    theta = restriction.thetas(base[None])
+    _replace_roots(theta, ar, _quadratics(0.85, np.pi))
+    _replace_roots(theta, ma, np.array([[1.0, 0.995]]))
+    return restriction.point(theta[0])
+
+
 def following_starts(restriction: Restriction, base: Array, ar: LagFactor, ma: LagFactor) -> Array:
     """Return points where one polynomial nearly cancels the roots that a fixed term forces.
 

@@ -1,6 +1,7 @@
 """Profile-likelihood intervals."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -90,8 +91,8 @@ def random_case(seed):
         *(pytest.param(seed, None, marks=pytest.mark.slow) for seed in (0, 1, 6, 9, 11, 15)),
     ],
 )
-@pytest.mark.filterwarnings("error:A profile met a higher maximum")
 def test_the_ends_are_right_among_many_maxima(seed, names):
+    warnings.filterwarnings("error", "A profile met a higher maximum")
     model = random_case(seed)
     fit, checked = model.fit(), 0
     found = fit.conf_int(method="profile", names=names)

@@ -25,6 +25,7 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
 NOT_CONVERGED = 0.1  # standard errors from the true maximum
+_SHORT = 1000  # rows
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def find_maximum(
     r, layout = Restriction(problem, fixed, workers, reml), problem.layout
     start = None if start is None else layout.checked(start)
     point = None if start is None else r.point(layout.split(start).theta)
-    found = find_modes(r.steady, point, search, maxiter)
+    hints = _unrestricted_maxima(r, maxiter) if search else []
+    found = find_modes(r.steady, point, search, maxiter, hints)
     if problem.law.is_steady:
         top = _of_gram(r, found, maxiter)
     else:
@@ -125,6 +127,26 @@ def find_maximum(
         peak.params, cov, peak.llf, converged, params, llf, top.route, top.check, notices, slopes
     )
     return estimate, doubts
+
+
+def _unrestricted_maxima(r: Restriction, maxiter: int) -> list[Array]:
+    """Return, as starts, the maxima that the model has with its few fixed parameters set free.
+
+    A fixed value can lead every usual start astray. This second search is made only on a short
+    series, where it is cheap and maxima are many.
+    """
+    layout, is_short = r.layout, r.regression.length <= _SHORT
+    n_fixed = np.count_nonzero(~r.free[layout.beta.stop :])
+    if not (is_short and r.problem.law.is_steady and 0 < n_fixed <= 2 and r.dim > 2):
+        return []
+    coefficients = {layout.names[j]: r.fixed[j] for j in np.flatnonzero(~r.free_beta)}
+    try:
+        free = Restriction(r.problem, coefficients, r.workers, r.variant.reml)
+        modes = find_modes(free, None, True, maxiter).modes
+        params = [r.holding(free.profile(mode.point)[1]) for mode in modes]
+        return [r.point(layout.split(each).theta) for each in params]
+    except ValueError:  # The larger model may be one that cannot be fitted.
+        return []
 
 
 def require_restricted(problem: Problem) -> None:

@@ -192,7 +192,8 @@ class Profiler:
             found = self._best(place, axis, at, near)
             if abs(self._root(found.llf) - target) < TOLERANCE or is_cliff:
                 if needs_search:
-                    found = self._best(place, axis, at, [found.params], thorough=True)
+                    near = [found.params, *self.estimate.modes]
+                    found = self._best(place, axis, at, near, thorough=True)
                 if not self._root(found.llf) < target - 2 * TOLERANCE:
                     last = inside if is_cliff else found
                     return End(float(axis.inverse(last.at)), last, met)
@@ -243,7 +244,7 @@ class Profiler:
             r = Restriction(
                 self.problem, {**self.fixed, layout.names[place]: value}, reml=self.reml
             )
-            near = [_holding(r, params) for params in near]
+            near = [r.holding(params) for params in near]
             params, llf = (self._of_gram if self.problem.law.is_steady else self._of_rows)(
                 r, near, thorough
             )
@@ -270,16 +271,3 @@ class Profiler:
             found += find_summits(r, find_modes(r.steady), None, False).found
         best = max(found, key=lambda each: each.height)
         return r.params(best.values), best.height + r.objective.shift
-
-
-def _holding(r: Restriction, params: Array) -> Array:
-    """Return parameters with the fixed values put in, and their polynomials moved to suit."""
-    theta, spec = r.layout.split(params).theta, r.spec
-    for factor in spec.factors:
-        held = r.theta[factor.span]
-        if np.isnan(held).any() and np.nanmax(np.abs(np.r_[0, held - theta[factor.span]])) > 0:
-            moved = factor.nearest_with(held, np.nan_to_num(factor.partials(theta)))
-            if moved is not None:
-                theta[factor.span] = moved
-    params = r.layout.join(r.layout.split(params)._replace(theta=theta))
-    return np.where(r.free, params, r.fixed)
