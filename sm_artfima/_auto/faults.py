@@ -99,7 +99,7 @@ def _in_long(member: Member, fit: ARTFIMAResults, period: int) -> list[Find]:
         return is_recent or z[row] ** 2 > _SHARE * len(z) or _lasts(errors, row, jumps[row])
 
     suspects = np.flatnonzero((z > limit) & (np.abs(jumps) > least))
-    if np.median(sizes) == 0 or not any(map(matters, suspects)):
+    if np.median(sizes) == 0 or not any(map(matters, suspects.tolist())):
         return []
     orders = {key: value for key, value in member.options.items() if key.endswith("order")}
     threshold = max(_GROSS, limit / np.sqrt(np.mean(sizes[sizes < limit] ** 2)))
