@@ -37,7 +37,7 @@ TRANSFORMS = {
     None: (np.positive, np.positive, np.ones_like),
     "log": (np.log, np.exp, np.reciprocal),
     0.5: (lambda y: 2 * y**0.5 - 2, lambda w: (1 + w / 2) ** 2, lambda y: y**-0.5),
-    "log1p": (np.log1p, np.expm1, lambda y: 1 / (1 + y)),
+    "log1p": (special.log1p, special.expm1, lambda y: 1 / (1 + y)),
     "sqrt": (lambda y: (y + 3 / 8) ** 0.5, lambda w: w**2 - 3 / 8, lambda y: (4 * y + 1.5) ** -0.5),
     "asinh": (np.arcsinh, np.sinh, lambda y: 1 / np.hypot(1, y)),
     "auto": (np.log, np.exp, np.reciprocal),

@@ -82,6 +82,7 @@ def decided_by_few(r: Restriction, theta: Array, cov_type: str) -> list[Doubt]:
     return [Doubt("sandwich", message, names[few].tolist(), has_profile=False)]
 
 
+@np.errstate(invalid="ignore")  # A collapsed variance gives infinite entries, and so NaN.
 def scaled_inverse(matrix: Array) -> Array:
     """Invert a positive definite matrix whose rows may differ by many powers of ten."""
     roots = np.sqrt(matrix.diagonal())

@@ -291,15 +291,23 @@ class Joint:
         sizes = np.linalg.norm(rows[binds], axis=1)
         rows, room = rows[binds] / sizes[:, None], room[binds].clip(0) / sizes
         limits = {"type": "ineq", "fun": lambda step: room + rows @ step, "jac": lambda step: rows}
+        tried: list[tuple[float, Array]] = []
+
+        def noted(step: Array) -> float:
+            tried.append((loss(step), step.copy()))
+            return tried[-1][0]
+
         found = optimize.minimize(
-            loss,
+            noted,
             np.zeros(axes.shape[1]),
             jac=slope,
             method="SLSQP",
             constraints=[limits] * bool(len(rows)),
             options={"ftol": max(tolerance, 1e-12 * self.rows.count), "maxiter": self.maxiter},
         )
-        return found.x, found.nit < self.maxiter
+        least, best = min(tried, key=lambda each: np.nan_to_num(each[0], nan=np.inf))
+        # Where the likelihood is very steep, SLSQP can end far below a point that it has visited.
+        return found.x if found.fun < least + 0.01 else best, found.nit < self.maxiter
 
     def _expected_information(self, summit: Summit, in_theta: bool) -> Array:
         """Return about the information, from the first derivatives of the one-step errors.

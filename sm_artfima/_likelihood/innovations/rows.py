@@ -175,6 +175,7 @@ class RowSum(Objective):
         """Return the one-step errors at unit variance for each row of theta, or NaN on failure."""
         return self._at_each(values, values.theta, lambda white, residual, values: residual)
 
+    @np.errstate(all="ignore")
     def gradient(self, values: Values) -> tuple[float, Array, Array] | None:
         """Return the log-likelihood, and its derivatives in beta and in the law."""
         if (white := self.whitened(values.theta)) is None:
@@ -205,6 +206,7 @@ class RowSum(Objective):
         sizes = typical / np.abs(white.errors[:-1]).max(axis=1, initial=0)
         return _STEP * np.r_[10 * sizes, self.chart.sizes(values)]
 
+    @np.errstate(all="ignore")
     def derivatives(self, values: Values, stencil: Stencil, thetas: Array) -> tuple[Array, Array]:
         """Difference the gradient in beta and the law, and the log-likelihood in theta."""
         m, n = len(values.beta), len(stencil.steps)
