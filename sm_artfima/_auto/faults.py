@@ -24,8 +24,9 @@ _KINDS = ("outlier", "shift")
 _FEWEST_ROWS = 10
 _GROSS = 8.0  # the |t| of a fault
 _SUSPECT = 4.5  # robust standard deviations of a one-step error, which start a search
+_SD_PER_MAD = 1.4826  # a normal standard deviation, over the median absolute deviation
 _BEYOND_THE_TAIL = 3.5  # times the one-step error that only 1 in 100 exceeds
-_BEYOND_THE_WANDER = 4.0  # times the errors' change over a season that only 1 in 10 exceeds
+_BEYOND_SLOW_CHANGE = 4.0  # times the errors' change over a season that only 1 in 10 exceeds
 _RECENT_CYCLES = 7  # in which an outlier moves the forecast itself
 _SHARE = 0.1  # of the sum of squares, from which an old outlier matters
 _ROWS_A_FAULT = 200  # More faults than two, plus one in so many rows, belong to the series.
@@ -55,13 +56,15 @@ def find_faults(member: Member, fit: ARTFIMAResults, period: int) -> list[Fault]
     y = problem.data.y
     if not finds or len(finds) > 2 + len(y) // _ROWS_A_FAULT:
         return []
-    is_amount = np.nanmin(np.delete(y, [row for row, kind, _ in finds if kind == "outlier"])) >= 0
+    is_nonnegative = (
+        np.nanmin(np.delete(y, [row for row, kind, _ in finds if kind == "outlier"])) >= 0
+    )
     faults = []
     for row, kind, size in finds:
         fault = Fault(kind, row - len(y))
         if kind == "shift":
             unshifted = float(problem.transform.inverse(problem.y[[row]] - size)[0])
-            if is_amount and min(y[row], unshifted) > 0:
+            if is_nonnegative and min(y[row], unshifted) > 0:
                 fault = fault._replace(ratio=y[row] / unshifted)
             else:
                 fault = fault._replace(offset=y[row] - unshifted)
@@ -72,7 +75,7 @@ def find_faults(member: Member, fit: ARTFIMAResults, period: int) -> list[Fault]
 def _in_short(fit: ARTFIMAResults) -> list[Find]:
     """Search a short series with the fit's own model, if a one-step error is suspect."""
     sizes = _sizes(fitted_of(fit).innovations)
-    if len(sizes) < _FEWEST_ROWS or not 0 < _SUSPECT * 1.4826 * np.median(sizes) < sizes.max():
+    if len(sizes) < _FEWEST_ROWS or not 0 < _SUSPECT * _SD_PER_MAD * np.median(sizes) < sizes.max():
         return []
     # Few rows say little about the spread, so they need a higher threshold.
     return _search(fit.model, _GROSS * np.sqrt(1 + _FEWEST_ROWS / len(sizes)))
@@ -89,7 +92,7 @@ def _in_long(member: Member, fit: ARTFIMAResults, period: int) -> list[Find]:
     x = fitted.problem.data.regressors
     errors = fitted.problem.y - x @ fitted.params[: x.shape[1]]
     lag = period if 1 < period <= len(errors) // 20 else 1
-    least = _BEYOND_THE_WANDER * np.quantile(_sizes(errors[lag:] - errors[:-lag]), 0.9)
+    least = _BEYOND_SLOW_CHANGE * np.quantile(_sizes(errors[lag:] - errors[:-lag]), 0.9)
     sizes = _sizes(fitted.innovations)
     limit = _BEYOND_THE_TAIL * np.quantile(sizes, 0.99)
     z, jumps = np.abs(fitted.standardized_resid), fitted.problem.y - fitted.one_step.mean
@@ -144,12 +147,11 @@ def repaired(sample: Sample, faults: list[Fault]) -> Sample:
     for each in faults:
         if each.kind == "shift":
             y[: each.row] = each.ratio * y[: each.row] + each.offset
-            change = f"added {each.offset:.4g} to" if each.offset else "multiplied"
-            by = "" if each.offset else f" by {each.ratio:.4g}"
-            notes.append(
-                f"The level jumps at {show(sample.frame.index[each.row])}, so {change} the earlier "
-                f"rows{by}."
-            )
+            if each.offset:
+                change = f"added {each.offset:.4g} to the earlier rows"
+            else:
+                change = f"multiplied the earlier rows by {each.ratio:.4g}"
+            notes.append(f"The level jumps at {show(sample.frame.index[each.row])}, so {change}.")
     notes.append("If that was no fault, mark it with an input, or fit a member's call yourself.")
     frame = sample.frame.copy()
     frame[sample.response] = y

@@ -173,8 +173,9 @@ def _rounded(periodogram: Array, background: Array, period: float) -> float:
 
     if usual:
         return usual[power(np.array(usual)).argmax()]
-    best = float(near[power(near).argmax()])
-    if power(np.array([round(best)]))[0] >= 0.9 * power(near).max() - 4:
+    heights = power(near)
+    best = float(near[heights.argmax()])
+    if power(np.array([round(best)]))[0] >= 0.9 * heights.max() - 4:
         return float(round(best))
     return round(best, 2)
 

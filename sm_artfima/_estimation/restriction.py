@@ -144,14 +144,15 @@ class Restriction:
 
     def holding(self, params: Array) -> Array:
         """Return parameters with the fixed values put in, and their polynomials moved to suit."""
-        theta = self.layout.split(params).theta.copy()
+        values = self.layout.split(params)
+        theta = values.theta.copy()
         for factor in self.spec.factors:
             held = self.theta[factor.span]
             if np.isnan(held).any() and np.nanmax(np.abs(np.r_[0, held - theta[factor.span]])) > 0:
                 moved = factor.nearest_with(held, np.nan_to_num(factor.partials(theta)))
                 if moved is not None:
                     theta[factor.span] = moved
-        params = self.layout.join(self.layout.split(params)._replace(theta=theta))
+        params = self.layout.join(values._replace(theta=theta))
         return np.where(self.free, params, self.fixed)
 
     def on_prior_scale(self, theta: Array) -> Array:

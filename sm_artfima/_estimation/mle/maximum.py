@@ -25,7 +25,7 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import SERIAL, Workers
 
 NOT_CONVERGED = 0.1  # standard errors from the true maximum
-_SHORT = 1000  # rows
+SHORT = 1000  # rows, up to which a further full search is cheap enough to make
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ def _unrestricted_maxima(r: Restriction, maxiter: int) -> list[Array]:
     A fixed value can lead every usual start astray. This second search is made only on a short
     series, where it is cheap and maxima are many.
     """
-    layout, is_short = r.layout, r.regression.length <= _SHORT
+    layout, is_short = r.layout, r.regression.length <= SHORT
     n_fixed = np.count_nonzero(~r.free[layout.beta.stop :])
     if not (is_short and r.problem.law.is_steady and 0 < n_fixed <= 2 and r.dim > 2):
         return []

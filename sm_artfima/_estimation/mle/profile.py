@@ -18,7 +18,7 @@ from sm_artfima._estimation.climber import Climber
 from sm_artfima._estimation.mle.axes import Axis, axis_of
 from sm_artfima._estimation.mle.bounds import understated_beyond
 from sm_artfima._estimation.mle.joint import Joint, find_summits
-from sm_artfima._estimation.mle.maximum import Estimate, maximize
+from sm_artfima._estimation.mle.maximum import SHORT, Estimate, maximize
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._estimation.restriction import Restriction
 from sm_artfima._estimation.search import find_modes
@@ -30,7 +30,6 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
 
 TOLERANCE = 2e-3  # in the root of twice the fall: about that share of a standard error
-SEARCHED = 1000  # rows, up to which every end is checked by a full search
 HIGHER = 0.05  # the gain in log-likelihood from which the fit has missed its maximum
 _GAIN = 1e-5  # at which a climb stops
 _MOST_STEPS, _MOST_PASSES, _MAXITER, _CURVE_POINTS = 100, 4, 500, 12
@@ -169,7 +168,7 @@ class Profiler:
         with np.errstate(divide="ignore"):
             inside = Point(np.clip(axis.forward(params[place]), *axis.reach), params, llf)
         has_rivals = bool(self.estimate.warnings) or len(self.estimate.modes) > 1
-        needs_search = has_rivals or self.r.regression.length <= SEARCHED
+        needs_search = has_rivals or self.r.regression.length <= SHORT
         error = self._error(place, axis)
         step, gap = max(target - self._root(llf), 0.3) * error, np.inf
         met: list[Point] = []
