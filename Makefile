@@ -5,9 +5,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-find_python = $(firstword $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python) python$(1))
+# The first of the listed versions that pyenv or the path has.
+installed = $(wildcard $(HOME)/.pyenv/versions/$(1).*/bin/python) $(shell command -v python$(1))
+find_python = $(firstword $(foreach version,$(1),$(call installed,$(version))) python$(firstword $(1)))
 PYTHON_OLDEST ?= $(call find_python,3.10)
-PYTHON_NEWEST ?= $(call find_python,3.13)
+PYTHON_NEWEST ?= $(call find_python,3.15 3.14 3.13)
 
 # A change to any of these installs the package again, which compiles its kernels.
 BUILD_INPUTS := pyproject.toml setup.py \
@@ -46,7 +48,7 @@ test-sktime: $(VENV)/.test  ## Run sktime's own checks of the forecaster
 test-oldest:  ## Run the tests on Python 3.10 with the oldest supported dependencies
 	$(MAKE) test MARKS= VENV=.venv-oldest PYTHON=$(PYTHON_OLDEST) PIP_ARGS="--requirement .ci/oldest.txt"
 
-test-newest:  ## Run the tests on Python 3.13 with ArviZ 1.x
+test-newest:  ## Run the tests on the newest of Python 3.13 to 3.15, or PYTHON_NEWEST=path, with ArviZ 1.x
 	$(MAKE) test MARKS= VENV=.venv-newest PYTHON=$(PYTHON_NEWEST) PIP_ARGS="'arviz>=1'"
 
 test-portable: $(VENV)/.test  ## Test the kernels built as standard C++, with no type wider than double

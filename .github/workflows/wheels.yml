@@ -1,4 +1,5 @@
-# Builds and tries a wheel for each platform, as [tool.cibuildwheel] in pyproject.toml describes.
+# Builds a wheel for each platform and each Python from 3.10 to 3.15, and runs the kernels' tests
+# against it, as [tool.cibuildwheel] in pyproject.toml describes.
 name: wheels
 
 on:
@@ -21,7 +22,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.12"
-      - run: python -m pip install "cibuildwheel>=3"
+      - run: python -m pip install "cibuildwheel>=4.4,<5"
       - run: python -m cibuildwheel --output-dir wheelhouse
       - uses: actions/upload-artifact@v4
         with:
