@@ -183,4 +183,5 @@ def test_the_earliest_files_still_open(kind):
     assert found.pop("dates") == expected.pop("dates")
     for key, value in expected.items():
         assert_allclose(found[key], value, rtol=1e-7)
-    assert "lambda (fixed)" in str(results.summary())
+    assert list(results.fixed_params) == ["lambda"]
+    assert f"{expected['params'][0]:.4f}" in str(results.summary())

@@ -585,7 +585,7 @@ def calls(item):
 def read(item, name, case=None):
     """Return one reading, which is a call above or else an attribute, as plain data."""
     known = {"class": type, **calls(item), **EXTRAS.get(case, {})}
-    return plain(known[name](item) if name in known else getattr(item, name))
+    return unworded(plain(known[name](item) if name in known else getattr(item, name)), name)
 
 
 def readings(item, case=None, refused=None):
@@ -619,6 +619,35 @@ def labels(index):
 def words(text):
     text = re.sub(r"\w{3}, \d\d \w{3} \d{4}|\d\d:\d\d:\d\d|[-=]{4,}", " ", text)
     return " ".join(text.split())
+
+
+# Readings and their members that hold text for people. Any release may reword these.
+PROSE = {
+    *("words", "as_text()", "as_html()", "as_latex()", "as_csv()"),
+    *("warnings", "failures", "error", "note", "differencing", "args", "str()"),
+    *("priors", "describe()", "replace()", "fit_mcmc().summary()"),
+}
+NUMBERS = "numbers:"
+
+
+def numbers_in(text):
+    """Reduce a text to its numbers, without those of a summary's date, warnings and notes."""
+    text = re.split("Warnings:|Notes:", words(text))[0]
+    found = re.findall(r"(?<![\w.])-?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|nan|inf)(?!\w)", text)
+    return " ".join([NUMBERS, *found])
+
+
+def unworded(value, key):
+    """Reduce the prose in a reading to its numbers. The first two formats recorded it in full."""
+    if isinstance(value, dict):
+        if key == "fit_mcmc().summary()":
+            return unworded(list(value), key)
+        return {k: unworded(v, key if k == "values" else k) for k, v in value.items()}
+    if isinstance(value, list):
+        return [unworded(item, key) for item in value]
+    if isinstance(value, str) and value and (key in PROSE or (key == "refit" and "~" in value)):
+        return numbers_in(value)
+    return value
 
 
 def plain(value):

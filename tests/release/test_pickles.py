@@ -69,6 +69,10 @@ def in_any_pandas(dtype):
     return re.sub(r"(?<=64\[)\w+|(?<=period\[)\w+", "", dtype).replace("str", "object")
 
 
+def lost_numbers(found, pinned):
+    return list(Counter(pinned.split()) - Counter(found.split()))
+
+
 def differences(found, pinned, rtol, same_pandas, where=()):
     """Yield what was pinned and is not found. What has been added since does not count."""
     key = where[-1] if where else None
@@ -81,11 +85,14 @@ def differences(found, pinned, rtol, same_pandas, where=()):
         return
     if type(found) is not type(pinned):
         same = False
-    elif key == "words" or (key == "warnings" and isinstance(pinned, str)):
-        if lost := list(Counter(pinned.split()) - Counter(found.split())):
+    elif isinstance(pinned, str) and (key == "warnings" or pinned.startswith(cases.NUMBERS)):
+        if lost := lost_numbers(found, pinned):
             yield f"{where} has lost {lost}"
         return
-    elif key in ("column order", "warnings"):
+    elif key == "warnings":
+        rest = iter(found)
+        same = all(any(not lost_numbers(now, then) for now in rest) for then in pinned)
+    elif key == "column order":
         same = [item for item in found if item in pinned] == pinned
     elif isinstance(pinned, list) and len(found) == len(pinned):
         for i, pair in enumerate(zip(found, pinned, strict=True)):
@@ -114,9 +121,8 @@ def changes(item, path):
         rtol = 1e-4 if name in cases.ROUGH else 1e-9
         if name == "conf_int()" and getattr(item, "use_t", False) and older_scipy:
             rtol = 1e-7  # It finds Student's quantiles to eight digits.
-        yield from differences(
-            cases.read(item, name, path.stem), pinned, rtol, same_pandas, (name,)
-        )
+        found = cases.read(item, name, path.stem)
+        yield from differences(found, cases.unworded(pinned, name), rtol, same_pandas, (name,))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -126,6 +132,28 @@ def test_a_pinned_file_gives_what_it_gave_and_pickles_again(path):
     again = pickle.loads(pickle.dumps(loaded))
     assert list(changes(loaded, path)) == []
     assert list(changes(again, path)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "then", "now", "is_kept"),
+    [
+        ("as_text()", "AIC 143.134 d -0.04", "Akaike: 143.134, BIC: 151.6, memory: -0.04", True),
+        ("as_text()", "AIC 143.134 Notes: [1] At d = 0.", "AIC 143.134", True),
+        ("as_text()", "AIC 143.134 d -0.04", "AIC 143.135 d -0.04", False),
+        ("as_text()", "AIC 143.134 d -0.04", "AIC 143.134 d 0.04", False),
+        ("as_text()", "d 0.5 nan", "d 0.5 0.1", False),
+        ("warnings", ["R-hat is 1.4."], ["Too few draws.", "R-hat has reached 1.4."], True),
+        ("warnings", ["R-hat is 1.4."], ["R-hat is 1.2."], False),
+        ("warnings", ["Use ARMA.", "Difference less."], ["Use ARMA."], False),
+        ("error", ["", "Too few rows."], ["", "The series is too short."], True),
+        ("error", ["", "Too few rows."], ["Too few rows.", ""], False),
+        ("formula", "y ~ x", "y ~ z", False),
+    ],
+)
+def test_prose_may_be_reworded_but_must_keep_its_numbers(name, then, now, is_kept):
+    found, pinned = cases.unworded(now, name), cases.unworded(then, name)
+    assert cases.unworded(pinned, name) == pinned
+    assert (not list(differences(found, pinned, 1e-9, True, (name,)))) == is_kept
 
 
 def test_every_record_has_its_file():
