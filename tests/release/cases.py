@@ -1,7 +1,7 @@
 """What a release pins: its objects, what is read from each, and its interface.
 
-Run as a script, this writes a new folder of them. It uses public names only, so that any release
-can run it.
+Run as a script, this writes a new folder of them. It uses public names only, so that the cases
+outlast any change to the private ones.
 """
 
 import ast
@@ -350,8 +350,146 @@ def options():
     yield "many-backtests", sa.fit_many(ARMA, "y ~ x", long, **QUIET).backtest(3, 2, **QUIET)
 
 
+# What format 3 added.
+
+
+def returns():
+    """Rows whose errors are skewed and heavy-tailed, and vary more after a fall."""
+    rng = np.random.default_rng(1)
+    x, shocks = rng.standard_normal(200), rng.standard_t(6, 200) * 0.7
+    shocks = shocks * np.where(shocks < 0, 1.3, 0.8) + 0.13
+    errors, variance = [], 1.0
+    for shock in shocks:
+        errors.append(shock * variance**0.5)
+        variance = 0.2 + (0.1 + 0.3 * (shock < 0)) * errors[-1] ** 2 + 0.5 * variance
+    return pd.DataFrame({"y": 20 + x + errors, "x": x})
+
+
+def risks():
+    data = returns()
+    model = ARMA.from_formula("y ~ x", data, garch=(1, 1, 1), distribution="skewt")
+    priors = sa.Priors(skew=stats.uniform(-0.8, 1.6), leverage=stats.uniform(0, 0.9))
+    fit, posterior = model.fit(), model.fit_mcmc(**SHORT, priors=priors, **QUIET)
+    yield "model-risk", model
+    yield "fit-risk", fit
+    yield "posterior-risk", posterior
+    yield "priors-risk", priors
+    yield "prediction-risk", fit.get_forecast(3, FUTURE)
+    yield "prediction-risk-total", posterior.get_forecast(3, FUTURE, cumulative=True)
+    yield "fit-risk-extended", fit.extend(FUTURE.set_axis(range(200, 203)))
+    weights = {"arch.L1": 0.06, "garch.L1": 0.94}
+    yield "fit-risk-integrated", ARMA.from_formula("y ~ x", data, garch=(1, 1)).fit(fixed=weights)
+    yield "backtest-risk", sa.backtest(model, 5, 2, "mle", False, **QUIET)
+
+
+def transforms_and_terms():
+    data = simulated(gaps=(9,))
+    for name in ("log1p", "sqrt", "asinh", "auto"):
+        fit = ARMA.from_formula("y ~ x", data, order=(1, 0), transform=name).fit()
+        yield f"fit-transform-{name}", fit
+        yield f"prediction-transform-{name}", fit.get_forecast(3, FUTURE)
+    large = data.assign(y=1e6 * data.y)  # so that its negative power is tiny
+    yield "fit-transform-tiny", ARMA.from_formula("y ~ x", large, transform=-2.0).fit()
+    yield (
+        "decomposition-tiny",
+        sa.SeasonalAdjustment(4, {"y": 2.0}).fit(data.assign(y=data.y / 1e6)),
+    )
+
+    # The forecasts are of Tuesday 3 July to Thursday 5 July.
+    days = pd.date_range(end="2001-07-02", periods=ROWS)
+    formulas = {
+        "events": "y ~ pulse('2001-06-05') + step('2001-06-15') + on_days('Thu Fri')",
+        "dates": "y ~ public_holiday(['2001-06-01', '2001-06-20', '2001-07-05'])",
+        "country": "y ~ public_holiday('US')",
+        "splines": "y ~ cr(x, df=3) + cc(np.sin(3 * x), df=3)",
+        "tensor": "y ~ te(cr(x, df=3), cc(np.sin(3 * x), df=2))",
+    }
+    for name, formula in formulas.items():
+        yield f"fit-new-{name}", ARMA.from_formula(formula, simulated(days), order=(1, 0)).fit()
+    # Local days that are stored in UTC, whose clocks go forward within the sample.
+    local = pd.date_range(end="2001-04-10", periods=ROWS, tz="Europe/Berlin").tz_convert("UTC")
+    yield "fit-index-local", ARMA.from_formula('y ~ fourier("week", 1)', simulated(local)).fit()
+    undeclared = simulated().rename_axis("when").reset_index()
+    yield "fit-undeclared-times", ARMA.from_formula("y ~ x", undeclared).fit()
+
+
+def disturbed():
+    data, rows = simulated(), np.arange(ROWS)
+    return data.assign(y=data.y + 12 * (rows == 10) + 15 * (rows >= 28))
+
+
+def outliers():
+    found = sa.find_outliers(ARMA.from_formula("y ~ x", disturbed(), order=(1, 0)), n_jobs=1)
+    yield "outliers", found
+    yield "outliers-none", sa.find_outliers(ARMA(simulated().y), threshold=6, n_jobs=1)
+    yield "fit-outliers", found.results
+    yield "spurious-memory", sa.spurious_memory_test(returns().y)
+
+
+def automatic():
+    data = simulated(gaps=(9,))
+    model = sa.AutoARTFIMA.from_formula("y ~ x", data, horizon=3, seasons=4)
+    results = model.fit(n_jobs=1)
+    rows = FUTURE.set_axis(pd.date_range("2004-05-01", periods=3, freq="MS"))
+    timed = disturbed().rename_axis("when").reset_index().drop(index=20)
+    repaired = sa.AutoARTFIMA.from_formula("y ~ x + g", timed, time="when", transform="log")
+    yield "auto-model", model
+    yield "auto-results", results
+    yield "auto-extended", results.extend(rows)
+    yield "auto-repaired", repaired.fit(n_jobs=1)
+    yield "auto-arrays", sa.AutoARTFIMA(data.y.to_numpy(), horizon=2, seasons=[]).fit(n_jobs=1)
+    yield "auto-prediction", results.get_forecast(3, FUTURE)
+    yield "backtest-auto", sa.backtest(model, 3, 2, refit=False, **QUIET)
+
+
+def totals_and_reweighting():
+    data = simulated(gaps=(9,))
+    models = {"plain": ARFIMA(data.y), "logged": ARMA(data.y, order=(1, 0), transform="log")}
+    totals = {
+        name: sa.backtest(model, 5, 2, "mle", False, cumulative=True, **QUIET)
+        for name, model in models.items()
+    }
+    combination = sa.combine(totals)
+    forecasts = {name: m.fit().get_forecast(2, cumulative=True) for name, m in models.items()}
+    yield "backtest-totals", totals["plain"]
+    yield "combination-totals", combination
+    yield "prediction-combined-totals", combination.apply(forecasts)
+    yield (
+        "backtest-reweighted",
+        sa.backtest(ARMA(data.y, order=(1, 0)), 5, 2, "mcmc", "auto", draws=100, **QUIET),
+    )
+    long = pd.concat({"a": data, "b": simulated(seed=1)}, names=["unique_id", "ds"])
+    many = sa.fit_many(ARMA, "y ~ x", long, **QUIET)
+    yield "many-backtests-totals", many.backtest(3, 2, cumulative=True, **QUIET)
+
+
+class Tagged(ARMA):
+    """A user's subclass. Pinned files import it from here, so it must keep this name."""
+
+    def doubled(self):
+        return 2 * self.level
+
+
+def subclasses():
+    # One that cannot be imported is saved as bytecode. It is compiled from text, to name no file.
+    method = eval("lambda self: 2 * self.level", {"__name__": "__main__"})
+    scripted = type("Scripted", (ARMA,), {"__module__": "__main__", "doubled": method})
+    for name, cls in [("subclass", Tagged), ("subclass-bytecode", scripted)]:
+        model = cls(simulated().y, order=(1, 0))
+        model.level = 1.5
+        fit = model.fit()
+        fit.limits, fit.rival = np.array([18.0, 22.5]), sa.ARTFIMAProcess(d=0.3)
+        yield f"fit-{name}", fit
+
+
+GROUPS = (
+    *(fits_and_posteriors, adjustments, backtests, collections, small_things, options),
+    *(risks, transforms_and_terms, outliers, automatic, totals_and_reweighting, subclasses),
+)
+
+
 def cases():
-    for group in (fits_and_posteriors, adjustments, backtests, collections, small_things, options):
+    for group in GROUPS:
         yield from group()
 
 
@@ -406,7 +544,7 @@ def against_white_noise(results):
 
 
 def trial_params(model):
-    values = {"lambda": 0.3, "sigma2": 1.5, "const": 20.0, "Intercept": 20.0}
+    values = {"lambda": 0.3, "sigma2": 1.5, "const": 20.0, "Intercept": 20.0, "nu": 6.0}
     return np.array([values.get(name, 0.2) for name in model.param_names])
 
 
@@ -439,6 +577,26 @@ def rival(results):
 def futures(many):
     rows = FUTURE.assign(when=pd.date_range("2004-05-01", periods=3, freq="MS"), zone=1)
     return pd.concat([rows.assign(site=site) for site in "ab"])
+
+
+def given_to_the_pool(model):
+    """Return what the user gave an automatic forecaster. What it chooses may improve."""
+    results = model.fit(n_jobs=1)
+    return [results.data, results.horizon, results.seasons]
+
+
+def pooled_forecast(results, **options):
+    inputs = FUTURE if "x" in results.data else None
+    return results.get_forecast(3, inputs, **options)
+
+
+def tables(item):
+    """Return a summary's tables, without the sentences under them."""
+    return [table.as_text() for table in item.summary().tables]
+
+
+def added_by_user(fit):
+    return [type(fit.model), fit.model.doubled(), fit.limits, fit.rival]
 
 
 CALLS = {
@@ -477,6 +635,7 @@ CALLS = {
         "wald_test_terms()": lambda r: r.wald_test_terms(),
         "append()": lambda r: outline(appended(r)),
         "apply()": lambda r: outline(moved(r.apply, r.model, WAVES)),
+        "forecast_volatility()": lambda r: r.forecast_volatility(3, regressors(r.model, FUTURE)),
         "compare()": lambda r: sa.compare({"only": r}).drop(columns=["warnings", "note"]),
     },
     sa.Prediction: {
@@ -484,7 +643,16 @@ CALLS = {
         "summary_frame()": lambda p: p.summary_frame(),
         "logpdf()": lambda p: p.logpdf(np.asarray(p.predicted_mean) + 0.5),
         "t_test()": lambda p: p.t_test(20),
+        "expected_shortfall()": lambda p: p.expected_shortfall(0.1),
     },
+    sa.AutoARTFIMA: {"fit()": given_to_the_pool},
+    sa.AutoResults: {
+        "get_forecast()": lambda r: pooled_forecast(r).summary_frame(),
+        "get_forecast(cumulative)": lambda r: pooled_forecast(r, cumulative=True).summary_frame(),
+        "summary().tables": tables,
+    },
+    (sa.Outliers, sa.SpuriousMemoryTest): {"summary().tables": tables},
+    sa.ManyBacktests: {"coverage_test()": lambda b: b.coverage_test(0.2)},
     sa.ARTFIMAProcess: {
         "acovf()": lambda p: p.acovf(8),
         "acf()": lambda p: p.acf(8),
@@ -507,6 +675,7 @@ CALLS = {
     sa.BacktestResults: {
         "summary_frame()": lambda b: b.summary_frame(0.2),
         "coverage()": lambda b: b.coverage(0.5),
+        "coverage_test()": lambda b: b.coverage_test(0.2),
         "splits()": lambda b: [[train.iloc[[0, -1]], ahead] for train, ahead in b.splits()][::4],
         "score_forecasts()": lambda b: rival(b).scores,
         "diebold_mariano()": lambda b: b.diebold_mariano(rival(b)),
@@ -544,6 +713,10 @@ EXTRAS = {
     "fit-kalman": {"compare_lr_test()": against_white_noise},
     "posterior-fixed": {"refit": settings_of_refit},
     "priors-full": {"fit_mcmc().summary()": priors_in_summary},
+    "fit-outliers": {"components": lambda r: r.components},
+    "fit-new-events": {"components": lambda r: r.components},
+    "fit-subclass": {"added by the user": added_by_user},
+    "fit-subclass-bytecode": {"added by the user": added_by_user},
 }
 
 # To keep the tests quick, only these models, fits, posteriors and backtests give every reading.
@@ -553,6 +726,7 @@ THOROUGH = {
     *("fit-arrays", "fit-fixed", "fit-formula-terms", "fit-differenced-gaps"),
     *("posterior-arrays", "posterior-priors"),
     *("backtest-mle", "backtest-mcmc-touched", "backtest-failures"),
+    *("fit-risk", "posterior-risk", "backtest-risk", "backtest-totals", "backtest-reweighted"),
 }
 # The others give these, which between them show all that a file stores.
 BRIEF = {
@@ -562,6 +736,7 @@ BRIEF = {
     *("name", "origins", "failures", "scores", "forecasts"),
 }
 APPENDED = ("fit-index-", "fit-terms-", "fit-formula-drop", "posterior-appended")
+APPENDED += ("fit-outliers", "fit-new-events", "fit-transform-a")
 # With gaps, the p-value of the test of heteroskedasticity depends on statsmodels' version.
 UNSTABLE = dict.fromkeys(
     ("fit-differenced-gaps", "fit-restricted"), ("summary()", "test_heteroskedasticity()")
@@ -623,7 +798,7 @@ def words(text):
 
 # Readings and their members that hold text for people. Any release may reword these.
 PROSE = {
-    *("words", "as_text()", "as_html()", "as_latex()", "as_csv()"),
+    *("words", "as_text()", "as_html()", "as_latex()", "as_csv()", "summary().tables"),
     *("warnings", "failures", "error", "note", "differencing", "args", "str()"),
     *("priors", "describe()", "replace()", "fit_mcmc().summary()"),
 }
@@ -669,7 +844,7 @@ def plain(value):
     if isinstance(value, pd.Index):
         return labels(value)
     if isinstance(value, pd.Series):
-        return {"index": labels(value.index), "name": value.name, "values": plain(value.tolist())}
+        return plain({"index": value.index, "name": value.name, "values": value.tolist()})
     if isinstance(value, pd.DataFrame):
         columns = {str(name): plain(column.tolist()) for name, column in value.items()}
         return {"index": labels(value.index), "columns": columns, "column order": list(columns)}
@@ -685,6 +860,8 @@ def plain(value):
         names = ("order", "seasonal_order", "likelihood", "taper", "formula", "k_constant")
         names += ("endog_names", "exog_names")
         return plain({"class": type(value), **{name: getattr(value, name) for name in names}})
+    if isinstance(value, sa.AutoARTFIMA):
+        return plain({"class": type(value), "nobs": value.nobs})
     if isinstance(value, RESULTS):
         return plain(outline(value))
     if isinstance(value, sa.BacktestResults):
@@ -705,7 +882,7 @@ def plain(value):
 CONSTRUCTORS = (
     *("ARFIMA", "ARMA", "ARTFIMA", "ARTFIMAProcess", "Priors", "SeasonalAdjustment"),
     *("MemoryEstimate", "OrderSelection", "Prediction", "PosteriorPrediction"),
-    *("Combination", "ManyBacktests"),
+    *("Combination", "ManyBacktests", "AutoARTFIMA", "SpuriousMemoryTest"),
 )
 OPERATORS = ("__getitem__",)
 
@@ -806,10 +983,14 @@ def write(folder):
     if folder.exists():
         sys.exit(f"{folder.name} exists, and pinned files are never rewritten.")
     files, values, refused = {}, {}, []
+    absent = {name for name in sa.__all__ if inspect.isclass(getattr(sa, name))}
     for name, item in cases():
         stream = io.BytesIO()
-        item.save(stream) if isinstance(item, RESULTS) else pickle.dump(item, stream)
+        item.save(stream) if hasattr(item, "save") else pickle.dump(item, stream)
         files[name] = stream.getvalue()
+        absent.discard(type(item).__name__)
+    if absent:
+        sys.exit(f"Add a case of each of {sorted(absent)}.")
     for name, content in files.items():
         values[name] = readings(pickle.loads(content), name, refused)
     folder.mkdir()
@@ -822,5 +1003,7 @@ def write(folder):
 
 
 if __name__ == "__main__":
+    # The files must name this module's classes by the path from which the tests import them.
+    sys.path[0] = str(HERE.parent)
     with warnings.catch_warnings(record=True):
-        write(HERE / f"format-{int(sys.argv[1])}")
+        importlib.import_module("release.cases").write(HERE / f"format-{int(sys.argv[1])}")
