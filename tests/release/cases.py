@@ -478,7 +478,7 @@ def subclasses():
         model = cls(simulated().y, order=(1, 0))
         model.level = 1.5
         fit = model.fit()
-        fit.limits, fit.rival = np.array([18.0, 22.5]), sa.ARTFIMAProcess(d=0.3)
+        fit.limits, fit.rival = [18.0, 22.5], sa.ARTFIMAProcess(d=0.3)
         yield f"fit-{name}", fit
 
 
@@ -741,6 +741,8 @@ APPENDED += ("fit-outliers", "fit-new-events", "fit-transform-a")
 UNSTABLE = dict.fromkeys(
     ("fit-differenced-gaps", "fit-restricted"), ("summary()", "test_heteroskedasticity()")
 )
+# Older SciPy finds Student's quantiles to eight digits, which shows in an interval this wide.
+UNSTABLE["fit-risk"] = ("apply()",)
 
 # Attributes that statsmodels defines and users rely on.
 INHERITED = {
