@@ -1,4 +1,9 @@
-"""The sections of the benchmark on series that were not cleaned beforehand."""
+"""The sections of the benchmark on series that were not cleaned beforehand.
+
+With 300 regressors, two fifths of a fit's time go to building and checking the columns, and a
+quarter to orthonormalising and weighting them. On years of half-hours `AutoARTFIMA` makes eight
+fits of 150 to 300 columns, after spending a quarter of its time on choosing them.
+"""
 
 from collections.abc import Iterator
 from functools import partial

@@ -9,6 +9,15 @@ honest  The default likelihood, with each training window decomposed alone.
 The DIC tables of both ways describe the remainder of the whole series. As in the paper, ARFIMA is
 fitted at the first origin only. NHITS needs `pip install ".[nhits]"`; it is trained at the first
 origin, on the remainder in the paper's way and on the raw series in the honest way.
+
+The paper does not state its decomposition in full, so its digits cannot be matched. The scores are
+for q = 0, with 900 draws in each forecast and a refit at every origin, which takes about 50 minutes
+on one core. RMSE and LPDS rank the models as the CRPS does.
+
+The seasonal MA term is -0.68 under Whittle and -0.87 under the exact likelihood. It models the
+decomposition more than the demand, since smoothing removes the power at the daily harmonics. On the
+paper's remainder NHITS, which is untuned, has a CRPS of 0.050, 0.216 and 0.306 at 1, 6 and 15
+steps, against ARTFIMA's 0.035, 0.138 and 0.197.
 """
 
 import argparse

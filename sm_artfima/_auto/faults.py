@@ -1,4 +1,4 @@
-"""_Detection faulty readings and changes of level that are gross enough to spoil a forecast.
+"""Find faulty readings and changes of level that are gross enough to spoil a forecast.
 
 Smaller disturbances are left in the data, since the intervals must allow for more of them.
 """

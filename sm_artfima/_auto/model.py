@@ -169,6 +169,14 @@ class AutoARTFIMA(Stored, Automatic):
         FitWarning
             If the series has no noise, or only the simplest models could be fitted. A member's own
             warnings are in its ``warnings``.
+
+        Notes
+        -----
+        Gross outliers and shifts come from `find_outliers`, at a threshold of at least 8 standard
+        errors. Smaller ones stay, and so do spikes that keep coming, since the intervals must allow
+        for more of them. A jump in the very last row is taken as an outlier. Rows that come by
+        ``extend`` or ``append`` are not searched without a refit. If the search fails, none is
+        repaired, and the summary says why.
         """
         with Workers(n_jobs, progress) as workers, serial_blas():
             plan, trained = plan_and_train(self._sample, self._settings, workers)

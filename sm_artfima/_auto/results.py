@@ -154,6 +154,8 @@ class AutoResults(Stored):
         They are ``level``, which includes any trend; ``seasonal_<period>``; ``holidays``; each
         input's effect, as a difference from its mean; and ``errors``. Each is the weighted mean of
         the members' own, as `ARTFIMAResults.plot_components` draws them.
+
+        A member that was fitted to fewer rows than the first is left out.
         """
         return as_frame(self._effects(), fitted_of(self._first_member).problem.data.index)
 

@@ -61,6 +61,22 @@ _PARAMETERS = """
         ``lambda`` that the model has, ``var.measurement_error``, ``var.<column>``...,
         ``arch.L1``..., ``leverage.L1``..., ``garch.L1``..., ``nu``, ``skew`` and ``sigma2``. Signs
         are SARIMAX's.
+
+    Notes
+    -----
+    The model copies its data. Results are pandas objects unless the input was plain arrays.
+
+    A regressor that never moves cannot be told from a constant, and nor can a full set of dummies.
+    If such columns of ``exog`` took the constant's place, new rows in which they change are
+    refused; with ``trend="n"`` they are predicted with a warning. Near a unit root, a posterior
+    forecast keeps more digits with a constant than with such dummies.
+
+    ``"whittle"`` is the paper's sum over ``n = (T - 1) // 2`` frequencies, less ``2 n log(2 pi)``.
+    It and ``"debiased"`` are not checked against the exact likelihood, and have another scale for
+    each ``taper``, for which standard errors and posteriors widen. They estimate the constant from
+    the mean residual, and each draw of it takes time linear in the length of the memory. They have
+    no ``loglikeobs`` or ``score_obs``, and refuse regressors with power only at the frequency pi,
+    as in a full set of seasonal dummies of even period.
     """
 
 

@@ -128,6 +128,51 @@ class BaseModel(Stored, LikelihoodModel):
         variance : str or array_like, optional
             The regressors of the log variance, as the right side of a formula: ``'fourier(24,
             2)'``.
+
+        Notes
+        -----
+        Names that are not columns come from the caller's variables, as they are when the model is
+        built. Your own function named ``ewm``, ``time_trend``, ``public_holiday``, ``pulse`` or
+        ``step`` is used in place of the built-in one. A ``trend`` that contradicts the formula's
+        intercept is an error. If the response is an expression, such as ``np.log(y)``, new rows
+        give the raw ``y``, unless they are named ``np.log(y)``, as simulations are, or are a
+        forecast of it.
+
+        **Seasons.** The period of ``fourier`` may be fractional. Harmonics that an earlier term
+        has, or that differencing removes, are left out. ``"day"``, ``"week"`` and ``"year"`` follow
+        daylight saving and leap years.
+
+        **Holidays.** ``public_holiday`` also takes a calendar of the ``holidays`` package, such as
+        ``holidays.US(observed=False)``. It marks the whole local date, and days observed in lieu.
+        Dates a week or more apart do not say which days a row covers, so use ``to_period`` on them.
+        ``on_days("02-14")`` marks a date in every year, and ``on_days("summer time")`` needs a time
+        zone.
+
+        **Pulses and steps.** The time may be text such as ``"2020-03-15 18:00"`` or ``"2020Q1"``, a
+        ``Timestamp``, a ``date``, a ``Period`` or a year. For integer labels it is one of them, and
+        for durations a ``Timedelta`` or text such as ``"36h"``. A time that covers several rows
+        marks them all, and a step begins at the first. A term that never changes in the sample is
+        an error.
+
+        **Splines.** The bounds of ``cc`` are the same point of the cycle, and are by default the
+        least and greatest values. Beside an intercept, ``cr(x, df=4)`` fits as ``cr(x, df=3,
+        constraints="center")`` does. A spline is refused if it adds nothing to the other terms, or
+        if the sample, or a category that it is crossed with, has too few distinct values between
+        its knots.
+
+        **Times.** Polars and Arrow tables have no index, so give ``time``; their nulls are missing
+        values. An index that runs backwards, or is neither dates nor increasing integers, gives a
+        `DataWarning`. If the index has no times, so does a column of them that is unsorted, repeats
+        or skips: any column of dates, or one of numbers named ``year``, ``date``, ``ds``, ``time``
+        or the like. A ``freq`` that the dates contradict is ignored.
+
+        **Local days stored in another zone.** The local zone is found from the dates on which the
+        stored hour changes. If the sample shows no change, forecasts keep their hour unless
+        ``exog`` or appended rows show one. A date given as ``start`` or ``end`` means the label
+        that shows it, or else the local date. In Berlin's months stored in UTC, ``"2020-02-29"``
+        and ``"2020-03-01"`` both mean March, and ``"2020-03"`` means the label of 31 March.
+
+        A subclass's ``__init__`` is not called.
         """
         options = ModelOptions.checked(
             cls._family,
@@ -217,7 +262,34 @@ class BaseModel(Stored, LikelihoodModel):
 
     @property
     def transform(self) -> str | float | None:
-        """The name or the Box-Cox power of any transform; after ``"auto"``, the one chosen."""
+        """The name or the Box-Cox power of any transform; after ``"auto"``, the one chosen.
+
+        ``"auto"`` has a default and one or two rivals:
+
+        - for a positive response, none, against the power 0.5 and ``"log"``;
+        - with zeros in at least 2% of the rows, ``"sqrt"``, against ``"log1p"``;
+        - with fewer zeros, none, against those two;
+        - with negative values, none, against ``"asinh"``.
+
+        Each is scored by a Student's t likelihood, after a quick allowance for the differences,
+        seasons, regressors and autocorrelation. A rival wins only if it gains 3 in log-likelihood,
+        and 0.003 a row, and its means stay near the data's. Without zeros, the choice does not
+        depend on the units. The scale of ``"asinh"`` is 1.4826 times the median absolute deviation
+        of the training rows. Under ``"sqrt"`` and ``"log1p"``, a forecast's ``logpdf`` at zero is
+        the log of the probability of zero.
+
+        A negative Box-Cox power puts some probability at infinity, so the highest quantiles and
+        some simulated paths are infinite. There is no mean, and the median is given with a warning.
+        The CRPS leaves out an upper tail of twice that probability, and is infinite where the 95%
+        interval is. It also leaves out the far tails where t or GARCH innovations leave no mean.
+
+        Under a power or the logarithm, a change of units rescales the forecasts and leaves the
+        errors' parameters the same to six digits or more. The exception is a model with neither a
+        constant nor differencing, whose level is tied to y = 1. Where ``y**p`` changes by less than
+        1e-10 from row to row, subtracting one would round the changes away. The model is then of
+        ``y**p / p``, which changes only the constant, by ``1 / p``. `SeasonalAdjustment` does the
+        same, and there the trend changes.
+        """
         return self._problem.transform.option
 
     @property
@@ -396,6 +468,20 @@ class BaseModel(Stored, LikelihoodModel):
         FitWarning
             On a boundary, a ridge, a failure to converge or a fit that rests on a few rows.
             Standard errors that would mislead are NaN.
+
+        Notes
+        -----
+        A one-off dummy fits its row exactly, so its ``"opg"`` or ``"robust"`` standard error is
+        unreliable. Those are withheld for a coefficient whose 5% test would reject a truth more
+        than 10% of the time. A dummy needs about ten rows, and a joint test about thirty for each
+        constraint.
+
+        With ``reml``, the coefficients have no profile, and keep their t intervals.
+
+        With ``horizon``, the other parameters maximise the likelihood given the coefficients. The
+        fit is no maximum, so it has no likelihood-ratio test or profile intervals, and `compare`
+        does not rank it. Its default standard errors trust the model of the errors; ``"robust"``
+        ones allow for autocorrelation that the model misses, and for unequal variances.
         """
         if method is not None:
             one_of(method, "method", OPTIMIZERS)

@@ -128,6 +128,13 @@ class ARTFIMAResults(BaseResults):
         -------
         Summary
             Print it, or export it with ``as_html``, ``as_latex`` or ``as_csv``.
+
+        Notes
+        -----
+        The second Ljung-Box test reaches two of the longest season, whether the model's or the day,
+        week or year that the dates imply, or else the root of the sample size. It allows for the
+        errors' parameters. The notes suggest up to three remedies for what the residuals show,
+        which can be followed together.
         """
         return fit_summary(
             self._fitted,
@@ -290,6 +297,16 @@ class ARTFIMAResults(BaseResults):
         Returns
         -------
         Prediction
+
+        Notes
+        -----
+        A step's forecast is the same however many steps are asked for, except that beyond 2,000
+        steps a simulated one uses fewer paths. A forecast warns if it runs more than five ranges of
+        the sample beyond it.
+
+        Running totals are exact unless the response is transformed. Then their means are exact, the
+        rest comes from 20,000 paths that are the same on every call, and ``logpdf`` is NaN. From
+        the first step that has no mean, the totals are medians.
         """
         return self._predict(
             Window.of_forecast(self._fitted.problem.data, steps, exog, cumulative), exog

@@ -125,7 +125,14 @@ class PosteriorResults(BaseResults):
 
     @property
     def p_d(self) -> float:
-        """The effective number of parameters: `mean_deviance` less that at the draws' average."""
+        """The effective number of parameters: `mean_deviance` less that at the draws' average.
+
+        The plain posterior mean would be a poor centre, since the likelihood is flat at both ends
+        of ``log(lambda)``. So the average is of the AR and MA coefficients, ``exp(-lambda)``, ``d
+        exp(-lambda)`` and ``log(sigma2)``, with the regression at its mean given those. On a curved
+        ridge or between modes that point fits badly, and would flatter the model. If it gives less
+        than half of the mode's ``p_d``, `map_params` is used instead.
+        """
         return self._nan_if_applied(self._sample.p_d)
 
     @property

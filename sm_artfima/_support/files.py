@@ -57,6 +57,27 @@ def load(fname: File) -> Any:
     -----
     The file holds versioned plain data, which later releases can read. A file in a newer format
     than this release knows is refused.
+
+    A pickle names each public class by a path that will not move, such as
+    ``sm_artfima.priors.Priors``. That of the sktime forecaster also holds objects of sktime's and
+    pandas' own.
+
+    A formula's function is saved by name if it can be imported, and otherwise as bytecode. If it
+    cannot be reloaded, the results still open, and only evaluating the formula on new rows fails,
+    with an error that names the function.
+
+    A subclass of a public class is saved in the same way, by ``save``, ``pickle``, ``copy``,
+    cloudpickle and joblib, so every worker uses a ``fit`` that you override. A class of the same
+    name in the running script is preferred to the bytecode. Loading does not call ``__init__``, but
+    honours ``__getstate__`` and ``__setstate__``, and computes cached properties again. Attributes
+    that you add to a plain object are kept unless their names start with an underscore. Results
+    keep both through ``append``, ``extend`` and ``apply``, and each fit in `backtest` or
+    `select_order` has its own copy of the model's attributes.
+
+    If a subclass or an attribute cannot be loaded, the object opens without it, with a warning.
+    Saving the object writes it again, so it returns where its code can be loaded. An attribute that
+    cannot be pickled, such as a lock, is left out with a warning. In a workflow's worker, each of
+    these fails the task.
     """
     if isinstance(fname, str | os.PathLike):
         with open(fname, "rb") as stream:

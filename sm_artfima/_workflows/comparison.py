@@ -50,6 +50,11 @@ def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.Data
     ValueError
         If the results differ in their data, their differencing or the scale of their likelihood,
         are restricted fits with different regressors, or come from ``extend``.
+
+    Notes
+    -----
+    The criteria of a ``SARIMAX`` fit that differences depend on the data's units and on gaps in the
+    first rows. Where they differ from ours, ``note`` gives its own figure.
     """
     if not isinstance(results, Mapping):
         raise TypeError("compare needs a dict of results by name, as in {'a': a, 'b': b}.")

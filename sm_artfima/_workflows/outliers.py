@@ -178,6 +178,10 @@ def find_outliers(
     errors' parameters are estimated both with it and without. The ratio must match that of the
     threshold's t statistic. By default the threshold is Bonferroni's, over every kind in every row.
 
+    Fewer ``kinds`` lower the threshold. Where kinds tie, as in the last rows, the search prefers
+    the one that fades soonest. Under differencing, a shift is hard to tell from a large innovation.
+    A backtest of the model with its finds knows more than a forecaster could have.
+
     Examples
     --------
     >>> found = find_outliers(ARFIMA(flow))  # doctest: +SKIP

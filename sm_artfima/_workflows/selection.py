@@ -132,6 +132,13 @@ def select_order(
     -----
     FitWarning
         If a candidate failed, or the best one gave a warning. The table has every fit's warnings.
+
+    Notes
+    -----
+    A season is strong if STL gives it over 64% of the detrended variance, and its terms are tried
+    if it has over two cycles. KPSS and the t test of the drift are at 5%. KPSS alone would
+    difference stationary long memory. No drift is tried if the model's trend or regressors already
+    give one.
     """
     require_model(model, "select_order")
     one_of(criterion, "criterion", CRITERIA)

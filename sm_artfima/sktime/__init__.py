@@ -77,6 +77,11 @@ class ARTFIMAForecaster(BaseForecaster):
     results_ : ARTFIMAResults, PosteriorResults or AutoResults
         The results. The rows of the first two are numbered from 0.
 
+    Notes
+    -----
+    ``predict_proba`` is sktime's ``Normal`` only for ``method="mle"`` with no transform, t or
+    GARCH. With ``family="auto"``, an ``update`` that revises earlier rows makes the choices again.
+
     Examples
     --------
     >>> from sktime.datasets import load_airline

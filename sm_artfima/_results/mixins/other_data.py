@@ -66,6 +66,17 @@ class OtherDataMixin(ResultsCore):
         As in SARIMAX, ``nobs``, ``llf``, the residuals and the positions in ``predict`` are those
         of the new rows. ``llf`` is exact, whichever likelihood was fitted. The earlier rows are
         kept: `append`, with or without a refit, and `save` take in all of them.
+
+        These still go over the whole sample:
+
+        - ``append``, ``apply``, ``save``, ``simulate``, ``plot_forecast`` and dynamic predictions;
+        - the filter, at the first call, after loading or with another ``draws``, each time the
+          sample has more than doubled, and for a horizon beyond 512 steps and a quarter of the
+          sample;
+        - a formula that may look at other rows, as with ``x.cumsum()``, any other method or your
+          own function, though not ``lag``, ``fourier``, ``ewm``, ``time_trend``, patsy's transforms
+          or NumPy's elementwise functions;
+        - an index that is neither times nor increasing integers.
         """
         return self._from_extended(Extended.after(self._fitted, endog, exog))
 

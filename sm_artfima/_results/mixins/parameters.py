@@ -149,6 +149,11 @@ class ParametersMixin(ResultsCore):
         -----
         FitWarning
             If a profile meets a higher maximum than the fit's. The intervals are then about it.
+
+        Notes
+        -----
+        A profile interval spans every value that the likelihood ratio does not reject, on any of
+        the likelihood's modes.
         """
         alpha, positions = significance(alpha), self._positions(names)
         if method is not None:

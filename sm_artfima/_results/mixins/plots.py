@@ -53,6 +53,18 @@ class PlotsMixin(ForecastsMixin):
             A figure to draw in.
         figsize : tuple of float, optional
             The size of a new figure, in inches.
+
+        Notes
+        -----
+        The level has the constant, trends and steps, with the response behind it in grey. The week
+        includes terms such as ``on_days("Sat Sun")``. A season of over 60 cycles shows its last 10,
+        and the band about its average holds 80% of the cycles. Beyond eight inputs, the least share
+        a panel.
+
+        An interaction is shared out. Of ``temperature:fourier("day", 2)``, the daily shape at the
+        mean temperature goes to the daily season, and the rest to the temperature. Of
+        ``price:offer``, the effect of each at the other's mean goes to its own panel, and the rest
+        to a joint one. So no panel depends on an input's units, or on the reference category.
         """
         problem = self._fitted.problem
         data, effects = problem.data, by_cause([(self._fitted, 1.0)])

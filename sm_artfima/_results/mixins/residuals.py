@@ -53,6 +53,11 @@ class ResidualsMixin(ParametersMixin):
 
         Seasonal terms or differences leave a season in `regression_errors`, and any differencing
         leaves the level there. Those are taken out as ``seasonal_<period>`` and ``level``.
+
+        They are split by MSTL, which plays no part in the forecasts, and a season needs two cycles.
+        Without a season, ``level`` is each error's prediction from those before it. A posterior's
+        terms are at its mode. Where the response is missing, ``errors`` is NaN. If a term has one
+        of these names, the added column is put in brackets, as ``(level)``.
         """
         return by_term(self._fitted)
 

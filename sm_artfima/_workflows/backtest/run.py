@@ -119,6 +119,29 @@ def backtest(
     DataWarning
         If a regressor never moves in a training window, as an event's dummy may not. It is left out
         there, and ``left_out`` lists the forecasts that needed it.
+
+    Notes
+    -----
+    The CRPS is integrated from the distribution function, so no score has the noise of simulation
+    unless the forecast has. ``fit_kwargs`` takes only the arguments of the base class's method.
+
+    `AutoARTFIMA` keeps its earlier rows between fits, even in a sliding window. Its ``params`` are
+    the members' mean weights, and it takes no ``adjust``, ``fit_kwargs`` or ``refit="auto"``.
+
+    ``refit="auto"`` is the approximate leave-future-out cross-validation of Bürkner, Gabry and
+    Vehtari (2020), and needs at least 25 draws. It also refits if a regressor that was left out has
+    moved, or the fitted formula or transform cannot take the new rows. Until then it keeps what the
+    last fit learnt, such as a spline's knots. Its fits run one after another, so on a short series
+    with many cores ``refit=True`` can be as fast.
+
+    With ``adjust``, the Box-Cox power and the scale of the last fit are kept between refits.
+
+    Origins are joblib tasks, each with one thread and its own seed; only if all fail is there an
+    error. If a Dask worker is lost, its tasks run again elsewhere. Forecasts between fits stay in
+    the calling process if they would be done before local workers had started.
+
+    Progress bars show in a terminal or a notebook. A redirected log gets nothing, or a few plain
+    lines with ``progress=True``. ``TQDM_DISABLE=1`` in the environment hides all progress.
     """
     if not isinstance(model, Automatic):
         require_model(model, "backtest")

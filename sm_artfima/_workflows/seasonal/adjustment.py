@@ -65,6 +65,16 @@ class SeasonalAdjustment(Stored):
         A folder in which to keep each column's components, keyed by its values. Backtests of
         several models on the same data then decompose each window once. It holds pickles, so
         others must not be able to write to it, and it is never emptied.
+
+    Notes
+    -----
+    The smoothing is that of R's ``forecast::mstl``. Fit a model to the decomposition's
+    ``remainder``, and forecast with its ``get_forecast``. Running totals are not available. The
+    components are treated as known, so intervals are too narrow, most of all far ahead.
+
+    Decomposing the whole series once and backtesting its remainder leaks the future, since MSTL
+    smooths in both directions. That flatters seasonal MA terms above all, so use it only to
+    reproduce studies that were done so.
     """
 
     def __init__(
