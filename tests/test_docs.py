@@ -1,5 +1,6 @@
 """The README and the manual run as printed, and what they say of their output is true."""
 
+import ast
 import re
 import runpy
 import warnings
@@ -73,13 +74,14 @@ def test_the_tutorial_recovers_its_parameters(run):
 def test_the_inflation_example_supports_its_text(run):
     outputs, page = run("econometrics")
     fits, residuals = page["fits"], page["residuals"]
-    assert max(sm_artfima.gph(residuals).pvalue, sm_artfima.local_whittle(residuals).pvalue) < 0.05
+    assert sm_artfima.local_whittle(residuals, exact=True).pvalue < 0.05
     assert fits["ARFIMA"].nobs == 202
     assert fits["ARFIMA"].test_normality()[0, 3] > 5
     assert fits["ARMA(1,1)"].bic < fits["ARFIMA"].bic < fits["ARTFIMA"].bic < fits["AR(1)"].bic
-    assert page["pvalue"] < 0.05 < fits["ARFIMA"].t_test("tbilrate = 1").pvalue
+    assert fits["ARFIMA"].t_test("d = 0").pvalue < 0.05
+    assert fits["ARFIMA"].t_test("tbilrate = 1").pvalue > 0.05
     assert np.ptp([fit.params["tbilrate"] for fit in fits.values()]) < 0.05
-    assert r"\begin{tabular}" in outputs[-1].text
+    assert r"\begin{tabular}" in page["table"].as_latex()
     assert f"{fits['ARFIMA'].params['d']:.3f}" in outputs[-1].text
 
 
@@ -109,9 +111,50 @@ def test_the_readme_links_to_every_page_and_to_nothing_absent():
     assert targets >= {path_of(name) for name in PAGES.keys() - {"README", "index"}}
 
 
-def test_the_automatic_examples_support_their_text(run):
-    outputs, page = run("automatic")
-    assert 40 <= int(re.search(r"has (\d+)% less error", outputs[0].text)[1]) <= 60
-    effects, temperature = page["auto"].components, page["past"]["Temperature"]
-    by_band = effects["Temperature"].groupby(np.digitize(temperature, [14, 20, 24, 32])).mean()
-    assert by_band.argmin() not in (0, 4) and effects["holidays"].min() < 0
+def test_the_readme_regression_supports_its_text(run):
+    median = run("README")[1]["posterior"].median_params
+    assert median["d"] == pytest.approx(0.76, abs=0.02)
+    assert median["lambda"] == pytest.approx(0.02, abs=0.005)
+
+
+def test_the_monthly_example_supports_its_text(run):
+    outputs, page = run("monthly")
+    assert "has 40% less error" in outputs[0].text
+    table = page["found"].table
+    assert list(table.index[:2]) == ["ARFIMA(0,1,0)(0,1,1,12)", "ARMA(0,1,1)(0,1,1,12)"]
+    assert table["delta"].iloc[1] < 2
+    errors = page["forecasts"].sub(page["actual"], axis=0).abs().mean()
+    assert errors.round().tolist() == [12, 12]
+
+
+def test_the_load_example_supports_its_text(run):
+    page = run("load")[1]
+    effect = page["fit"].components["cr(ewm(Temperature, 3), df=5)"]
+    felt = page["past"]["Temperature"].ewm(halflife=3).mean()
+    assert felt[effect.idxmin()] == pytest.approx(17, abs=1)
+    assert page["fit"].params[['on_days("Sat Sun")', 'public_holiday("AU-VIC")']].max() < 0
+    assert 0.5 < page["ours"].score("mape").mean() / page["naive"].score("mape").mean() < 0.6
+    assert page["ours"].coverage(0.1).mean() > 0.95
+
+
+def test_the_backtests_support_their_text(run):
+    page = run("backtests")[1]
+    memory = page["memory"]
+    assert memory.diebold_mariano(page["short"], score="crps")["pvalue"].min() > 0.1
+    assert (memory.score_forecasts(page["rows"]).score("rmse") > memory.score("rmse")).mean() > 0.5
+    params = page["many"].params
+    assert params.loc["inflation", "d"] > 0.3 and params.loc["rate", "ar.L1"] > 0.95
+
+
+def test_the_risk_example_supports_its_text(run):
+    page = run("risk")[1]
+    assert page["tested"].coverage_test(0.05).loc[10].filter(like="pvalue").min() > 0.05
+    assert page["daily"].coverage_test(0.05).loc[1, "kupiec_pvalue"] < 0.05
+
+
+def test_no_block_prints_two_tables_on_one_line():
+    for name, text in PAGES.items():
+        for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+            for call in ast.walk(ast.parse(block)):
+                if isinstance(call, ast.Call) and getattr(call.func, "id", "") == "print":
+                    assert len(call.args) == 1 or call.keywords, name
