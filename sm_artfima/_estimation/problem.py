@@ -1,5 +1,6 @@
 """A model as the estimators, the results and the workflows see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -154,11 +155,8 @@ class Problem:
 
     def trained_on(self, data: ModelData) -> "Problem":
         """Return a problem with these options and other ``data``; the transform is relearnt."""
-        if self.transform.automatic:
-            periods = [season.period for season in self.spec.seasons]
-            chosen = choose_transform(data.y, data.regressors, self.spec.diff, periods)
-            return self.on(data).with_options(transform=replace(chosen, automatic=True))
-        transform = self.transform.learnt(data.y)
+        periods = [season.period for season in self.spec.seasons]
+        transform = learnt_transform(self.transform, data, self.spec.diff, periods)
         if data is self.data and transform == self.transform:
             return self
         return self.on(data).with_options(transform=transform)
@@ -205,6 +203,19 @@ class Problem:
                 f"measurement_error=True needs normal innovations of constant variance, so it "
                 f"excludes {option}. Leave one of them out."
             )
+
+
+def learnt_transform(
+    transform: Transform, data: ModelData, differences: int = 0, periods: Sequence[int] = ()
+) -> Transform:
+    """Return a transform with its constants taken from ``data``; if automatic, the one chosen.
+
+    That choice allows for the model's number of ``differences`` and its seasons' ``periods``.
+    """
+    if transform.automatic:
+        chosen = choose_transform(data.y, data.regressors, differences, periods)
+        return replace(chosen, automatic=True)
+    return transform.learnt(data.y)
 
 
 def transformed_response(data: ModelData, transform: Transform) -> Array:

@@ -81,9 +81,14 @@ def _panels(
 
 def _on_plotted_scale(name: str, draws: Array) -> Array:
     """Return a parameter's draws as they are plotted: log₁₀ of λ, and any other unchanged."""
-    return np.log10(draws) if name == "lambda" else draws
+    return np.log10(draws) if _is_lambda(name) else draws
 
 
 def _label(name: str) -> str:
     """Return the title of a parameter's panel, which says if it is on a log scale."""
-    return "log10(lambda)" if name == "lambda" else canvas.literal(name)
+    return canvas.literal(f"log10({name})" if _is_lambda(name) else name)
+
+
+def _is_lambda(name: str) -> bool:
+    """Whether a name is that of a λ: "lambda", or "lambda.<series>"."""
+    return name.partition(".")[0] == "lambda"

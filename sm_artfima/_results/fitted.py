@@ -3,19 +3,15 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-from statsmodels.tools import eval_measures
-
 from sm_artfima._estimation.evaluation import Evaluation
 from sm_artfima._estimation.mle.horizon import NO_MAXIMUM
 from sm_artfima._results.in_sample import InSample
-from sm_artfima._results.inference import Inference
 from sm_artfima._support.notices import fit_warning
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted(Inference, InSample):
-    """A `FitRecord` with its inference, its in-sample predictions, its likelihood and criteria."""
+class Fitted(InSample):
+    """A `FitRecord` with its in-sample predictions, its likelihood and criteria."""
 
     @cached_property
     def llf(self) -> float:
@@ -33,8 +29,4 @@ class Fitted(Inference, InSample):
         """
         if not self.estimator.finds_maximum:
             fit_warning("no-maximum", f"The {name.upper()} is misleading. {NO_MAXIMUM}").warn()
-        if name == "aicc" and self.nobs_effective - self.df_model <= 1:
-            return np.inf
-        if name == "hqic" and self.nobs_effective <= 1:
-            return np.nan
-        return float(getattr(eval_measures, name)(self.llf, self.nobs_effective, self.df_model))
+        return super().criterion(name)

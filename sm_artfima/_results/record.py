@@ -1,9 +1,8 @@
 """The record of a fit or a posterior: its problem, its estimates and the rows behind them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-
-import numpy as np
 
 from sm_artfima._data.history import History
 from sm_artfima._estimation.mle.estimate import Estimator
@@ -12,54 +11,47 @@ from sm_artfima._estimation.problem import Problem
 from sm_artfima._forecast.conditional import Forecaster
 from sm_artfima._forecast.past import Carried, Fresh, Past
 from sm_artfima._process.process import ARTFIMAProcess, process_of
-from sm_artfima._support.arguments import whole_number
+from sm_artfima._results.inference import Inference
 from sm_artfima._support.typing import Array
 
 
 @dataclass(frozen=True, eq=False)
-class FitRecord:
+class FitRecord(Inference):
     """A problem with estimates of its parameters, in the order of the problem's layout.
 
     Attributes
     ----------
-    params, cov : ndarray
-        The estimates, or the posterior mean, and their covariance. A parameter without a standard
-        error has NaN in its row and column.
-    point : ndarray
-        The parameters at which residuals and the likelihood are evaluated: the estimates, or the
-        posterior mode.
-    draws : ndarray
-        The posterior's draws, one a row, with the chains end to end; or one row of the estimates.
-    fixed : ndarray of bool
-        For each parameter, whether it was fixed rather than estimated.
-    applied : bool
-        Whether the parameters were estimated on other data than the problem's.
-    known_llf : float or None
-        The log-likelihood, if the estimator has found it already.
-    cov_slopes : ndarray or None
-        For a restricted (REML) fit, how beta's covariance changes with the other parameters; see
-        `Estimate`.
     estimator : Estimator
         What made the estimates. It means nothing for a posterior.
     """
 
     problem: Problem
-    params: Array
-    cov: Array
-    point: Array
-    draws: Array
-    fixed: np.ndarray
-    is_posterior: bool
-    applied: bool = False
-    known_llf: float | None = None
-    cov_slopes: Array | None = None
     estimator: Estimator = field(default_factory=MaximumLikelihood)
 
     @property
-    def fixed_values(self) -> dict[str, float]:
-        """The values of the fixed parameters, by name."""
-        pairs = zip(self.problem.layout.names, self.params.tolist(), self.fixed, strict=True)
-        return {name: value for name, value, is_fixed in pairs if is_fixed}
+    def names(self) -> Sequence[str]:
+        """The names of the parameters."""
+        return self.problem.layout.names
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """A dict from each term of the mean or the variance to its parameters' positions."""
+        return self.problem.terms
+
+    @property
+    def is_positive(self) -> list[bool]:
+        """For each parameter, whether it can only be positive."""
+        return [each.positive for each in self.problem.layout.coordinates(self.params)]
+
+    @property
+    def is_pandas(self) -> bool:
+        """Whether results carry labels, because the model was given pandas objects."""
+        return self.problem.data.is_pandas
+
+    @property
+    def nobs(self) -> int:
+        """The number of the problem's rows."""
+        return len(self.problem.data.y)
 
     @cached_property
     def process(self) -> ARTFIMAProcess:
@@ -69,11 +61,7 @@ class FitRecord:
 
     def forecaster(self, most: int | None = None) -> Forecaster:
         """Return a `Forecaster` of all the draws, or of at most ``most``, evenly spaced."""
-        total = len(self.draws)
-        chosen = self.draws
-        if most is not None and (count := whole_number(most, "draws", 1)) < total:
-            chosen = self.draws[np.arange(count) * total // count]
-        return Forecaster(self.problem.layout, chosen, self.problem.units)
+        return Forecaster(self.problem.layout, self.spaced_draws(most), self.problem.units)
 
     @cached_property
     def history(self) -> History:
@@ -115,11 +103,6 @@ class FitRecord:
     def nobs_effective(self) -> int:
         """The number of the problem's rows, less any that differencing uses up."""
         return len(self.problem.data.y) - self.n_lost
-
-    @property
-    def df_model(self) -> int:
-        """The number of free parameters."""
-        return int((~self.fixed).sum())
 
     @property
     def df_resid(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import patsy
+import patsy.parse_formula
 
 from sm_artfima._data import convert
 from sm_artfima._data.checks import check_size, has_spline
@@ -92,17 +93,31 @@ def _parse(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
 
     The result is cached.
     """
+    left, terms = _sides(formula)
+    if len(left) != 1:
+        raise FormulaError(
+            f"The formula {formula!r} must have one response to the left of '~'. Write arithmetic "
+            "inside I(), as in 'I(a - b) ~ x', or use VARTFIMA for several responses."
+        )
+    return left[0], terms
+
+
+def _sides(formula: str) -> tuple[list[str], tuple[tuple[str, ...], ...]]:
+    """Return the text of each response in a formula, and of each right-hand term's factors."""
     try:
         description = patsy.ModelDesc.from_formula(formula)
     except patsy.PatsyError as error:
         raise FormulaError(f"The formula cannot be read: {error}") from None
     left = [factor.code for term in description.lhs_termlist for factor in term.factors]
-    if len(left) != 1:
-        raise FormulaError(
-            f"The formula {formula!r} must have one response to the left of '~'. Write arithmetic "
-            "inside I(), as in 'I(a - b) ~ x'."
-        )
-    return left[0], tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
+    return left, tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
+
+
+def one_for_each_response(formula: str) -> list[str]:
+    """Return a formula such as "a + b ~ x" as ["a ~ x", "b ~ x"], and any other as it is."""
+    if not isinstance(formula, str) or len(left := _sides(formula)[0]) < 2:
+        return [formula]
+    tilde = patsy.parse_formula.parse_formula(formula).token.origin
+    return [f"{response} {formula[tilde.start :]}" for response in left]
 
 
 class Design:

@@ -64,15 +64,11 @@ def _central_shape(reduced: ReducedProblem, shapes: Array) -> Array:
     ]
 
 
-def posterior_warnings(
-    reduced: ReducedProblem, params: Array, mode: Array, ess: Array, rhat: Array, p_d: float
-) -> list[Notice]:
-    """Return the warnings about a posterior sample, such as poor mixing or draws at a bound.
-
-    ``params`` holds the draws, as chains x draws x parameters. ``mode`` is the posterior mode, and
-    ``p_d`` the DIC's effective number of parameters, taken at the posterior mean.
-    """
-    names, free, messages = np.array(reduced.layout.names), reduced.free, {}
+def sampling_warnings(
+    names: np.ndarray, free: np.ndarray, ess: Array, rhat: Array, p_d: float
+) -> dict[str, str]:
+    """Return ``{kind: warning text}`` if the ``free`` parameters mix poorly, or p_D is below 0."""
+    messages = {}
     remedy = "Ask for more draws, or a smaller model."
     unmixed, scarce = free & (rhat > MAX_RHAT), free & ~(ess >= MIN_ESS)
     if unmixed.any():
@@ -91,6 +87,19 @@ def posterior_warnings(
             "modes, so p_D and the DIC are taken at the posterior mode instead. Treat them as "
             "rough, or try a smaller model."
         )
+    return messages
+
+
+def posterior_warnings(
+    reduced: ReducedProblem, params: Array, mode: Array, ess: Array, rhat: Array, p_d: float
+) -> list[Notice]:
+    """Return the warnings about a posterior sample, such as poor mixing or draws at a bound.
+
+    ``params`` holds the draws, as chains x draws x parameters. ``mode`` is the posterior mode, and
+    ``p_d`` the DIC's effective number of parameters, taken at the posterior mean.
+    """
+    names = reduced.layout.names
+    messages = sampling_warnings(np.array(names), reduced.free, ess, rhat, p_d)
     if reduced.space.index(Kind.BOUNDED_D) is not None:
         messages |= _boundary_warning(reduced, params[..., reduced.layout.names.index("d")], mode)
     fixed, spec = reduced.space.fixed_theta, reduced.spec

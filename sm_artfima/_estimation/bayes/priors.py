@@ -50,6 +50,13 @@ class Priors(Stored):
     leverage : distribution, optional
         Of each leverage weight, cut off as the other GARCH weights are. The default is uniform.
 
+    Notes
+    -----
+    In `VARTFIMA`, ``ar`` and ``ma`` are the priors of each coefficient, cut off where the process
+    is not stationary or invertible; the default is N(0, 1) on standardised series. ``log_lambda``
+    is N(-4, 4) by default, and ``log_sigma2`` is the prior of each innovation's log variance. Their
+    correlation matrix is uniform.
+
     Examples
     --------
     >>> from scipy.stats import norm
@@ -87,7 +94,9 @@ class Priors(Stored):
     def __repr__(self) -> str:
         given = {f.name: getattr(self, f.name) for f in fields(self)}
         shown = [
-            f"{f.name}={_text(given[f.name])}" for f in fields(self) if given[f.name] != f.default
+            f"{f.name}={prior_text(given[f.name])}"
+            for f in fields(self)
+            if given[f.name] != f.default
         ]
         return f"Priors({', '.join(shown)})"
 
@@ -110,6 +119,13 @@ SCALARS = tuple(each.name for each in fields(Priors) if each.name not in ("beta"
 OF_OPTIONS = SCALARS[SCALARS.index("log_noise_ratio") :]
 
 
+def checked_priors(priors: Priors | None) -> Priors:
+    """Return the argument ``priors``, or the defaults for None; refuse anything else."""
+    if not isinstance(priors, Priors | None):
+        raise TypeError(f"priors must be a Priors object, such as Priors(), not {priors!r}.")
+    return priors or Priors()
+
+
 def described(priors: Priors) -> list[tuple[str, str]]:
     """Return each prior in words, paired with the argument or coefficient that it is for."""
     scaled = "N(0, 100) on standardised data" if priors.autoscale else "N(0, 100)"
@@ -125,10 +141,12 @@ def described(priors: Priors) -> list[tuple[str, str]]:
     }
     given = {name: getattr(priors, name) for name in defaults}
     lines = [
-        (name, f"{label} ~ {default if given[name] is None else _text(given[name])}")
+        (name, f"{label} ~ {default if given[name] is None else prior_text(given[name])}")
         for name, (label, default) in defaults.items()
     ]
-    lines += [(name, f"{name} ~ {_text(prior)}") for name, prior in _named_beta(priors).items()]
+    lines += [
+        (name, f"{name} ~ {prior_text(prior)}") for name, prior in _named_beta(priors).items()
+    ]
     if priors.beta is None:
         lines.append(("beta", f"beta ~ {scaled}"))
     if isinstance(priors.beta, dict):
@@ -160,10 +178,12 @@ def _check(prior: Any, name: str) -> Any:
     return prior
 
 
-def _text(value: Any) -> str:
+def prior_text(value: Any) -> str:
     """Return a prior, or a dict of priors, as a user would write it: ``norm(0, 1)``."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{name!r}: {_text(prior)}" for name, prior in value.items()) + "}"
+        return (
+            "{" + ", ".join(f"{name!r}: {prior_text(prior)}" for name, prior in value.items()) + "}"
+        )
     if not hasattr(value, "dist"):
         return str(value)
     arguments = [f"{x:g}" for x in value.args] + [f"{k}={x:g}" for k, x in value.kwds.items()]

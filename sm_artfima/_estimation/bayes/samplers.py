@@ -129,7 +129,7 @@ class MixtureSampler:
                 break
             if not guided and effective > enough / 2 and 2 * thin <= MAX_AUTO_THIN:
                 more = self.runner.run(chains, request.draws, thin, "Sampling")
-                points, records = _every_other(points, more[0]), _every_other(records, more[1])
+                points, records = every_other(points, more[0]), every_other(records, more[1])
                 thin *= 2
                 continue
             self.burn += request.draws * thin
@@ -220,7 +220,7 @@ class MixtureSampler:
             chain.use(mixture.weights, mixture.means, factors, jump_share)
 
 
-def _every_other(first: Array, second: Array) -> Array:
+def every_other(first: Array, second: Array) -> Array:
     """Join two arrays of chains x draws x values along their draws, and keep every second draw."""
     return np.ascontiguousarray(np.concatenate([first, second], axis=1)[:, 1::2])
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sm_artfima._estimation.bayes import samplers
 from sm_artfima._estimation.bayes.anchoring import anchor
 from sm_artfima._estimation.bayes.assessment import loglike_at_mean, posterior_warnings
 from sm_artfima._estimation.bayes.diagnostics import convergence
-from sm_artfima._estimation.bayes.priors import Priors
+from sm_artfima._estimation.bayes.priors import Priors, checked_priors
 from sm_artfima._estimation.bayes.proposals import (
     NEGLIGIBLE,
     Mixture,
@@ -65,6 +65,16 @@ class Sample:
     check: str
     warnings: list[Notice]
 
+    def estimates(self, is_fixed: np.ndarray) -> dict[str, Any]:
+        """Return the posterior mean, covariance, mode and pooled draws, as results hold them."""
+        pooled = self.draws.reshape(-1, self.draws.shape[-1])
+        cov = np.full((len(is_fixed), len(is_fixed)), np.nan)
+        if len(pooled) > 1 and not is_fixed.all():
+            cov[np.ix_(~is_fixed, ~is_fixed)] = np.cov(pooled[:, ~is_fixed], rowvar=False)
+        mean = np.where(is_fixed, pooled[0], pooled.mean(axis=0))
+        summaries = {"params": mean, "cov": cov, "point": self.map_params, "draws": pooled}
+        return summaries | {"fixed": is_fixed, "is_posterior": True}
+
 
 class _CheckedRun(NamedTuple):
     """A run of the chains, its route, the posterior mode's record, and the route's errors.
@@ -94,14 +104,13 @@ def sample_posterior(
 ) -> Sample:
     """Return posterior draws, by the fastest route that agrees with the problem's likelihood."""
     one_of(sampler, "sampler", ("auto", "adaptive"))
-    request = _request(draws, chains, burn, thin, len(problem.layout.names))
-    if not isinstance(priors, Priors | None):
-        raise TypeError(f"priors must be a Priors object, such as Priors(), not {priors!r}.")
+    request = checked_request(draws, chains, burn, thin, len(problem.layout.names))
+    priors = checked_priors(priors)
     random = generator(rng)
     reduced = ReducedProblem(problem, fixed, workers)
     if not reduced.free.any():
         raise ValueError("Every parameter is fixed, so there is nothing to sample. Use smooth().")
-    target = Target(reduced, priors or Priors())
+    target = Target(reduced, priors)
 
     start = maximiser_of(reduced).sampler_start(NEGLIGIBLE)
     anchor(target, start.modes[0])
@@ -113,7 +122,7 @@ def sample_posterior(
     loglike = (records[:, -1] + checked.errors.mean() + shift).reshape(run.records.shape[:2])
     mean_deviance = -2 * float(loglike.mean())
     at_mean = loglike_at_mean(target, records) + shift
-    llf = _plug_in_loglike(mean_deviance, at_mean, float(checked.mode_record[-1]) + shift)
+    llf = plug_in_loglike(mean_deviance, at_mean, float(checked.mode_record[-1]) + shift)
     p_d, p_d_at_mean = mean_deviance + 2 * llf, mean_deviance + 2 * at_mean
     if run.diagnostics and not reduced.likelihood.n_ignored:
         ess, ess_tail, rhat = run.diagnostics
@@ -175,7 +184,7 @@ def _run_first_sound_route(
     return _CheckedRun(run, route, mode_record, errors)
 
 
-def _plug_in_loglike(mean_deviance: float, at_mean: float, at_mode: float) -> float:
+def plug_in_loglike(mean_deviance: float, at_mean: float, at_mode: float) -> float:
     """Return the DIC's plug-in log-likelihood: that at the posterior mean, or else at the mode.
 
     The mode's is used if the mean gives an effective number of parameters, p_D, that is negative or
@@ -200,7 +209,7 @@ def _check_sentence(problem: Problem, start: SamplerStart, checked: _CheckedRun)
     return EXACT
 
 
-def _request(
+def checked_request(
     draws: int, chains: int, burn: int | None, thin: int | None, n_params: int
 ) -> samplers.Request:
     """Return the numbers of draws and chains, the burn-in and the thinning, as one `Request`.

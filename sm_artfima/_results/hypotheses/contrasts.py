@@ -9,7 +9,7 @@ from patsy import DesignInfo, PatsyError
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from sm_artfima._results.fitted import Fitted
+from sm_artfima._results.inference import Inference
 from sm_artfima._support.notices import Notice, fit_warning
 from sm_artfima._support.typing import Array
 
@@ -45,7 +45,7 @@ def joint_test_warnings(cov_type: str, constraints: int, df_resid: int) -> list[
 class Contrasts(LikelihoodModelResults):
     """statsmodels' tests, on plain arrays and with `contrast_covariance`."""
 
-    def __init__(self, model: Any, fitted: Fitted, use_t: bool, cov_type: str) -> None:
+    def __init__(self, model: Any, fitted: Inference, use_t: bool, cov_type: str) -> None:
         super().__init__(model, fitted.params, normalized_cov_params=fitted.cov)
         self.fitted, self.df_resid = fitted, fitted.df_resid
         self.use_t, self.cov_type = use_t, cov_type

@@ -8,10 +8,10 @@ from typing import Any, NoReturn
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from sm_artfima._results.hypotheses.contrasts import Contrasts
-from sm_artfima._results.mixins.core import ResultsCore
+from sm_artfima._results.mixins.core import InferenceCore
 
 
-class HypothesesMixin(ResultsCore):
+class HypothesesMixin(InferenceCore):
     """statsmodels' t and Wald tests, which `Contrasts` carries out."""
 
     def _contrasts(self) -> Contrasts:
@@ -99,7 +99,7 @@ class HypothesesMixin(ResultsCore):
         -----
         A term with a coefficient that has no standard error gives NaN.
         """
-        terms = self._fitted.problem.terms
+        terms = self._fitted.terms
         fewest = 2 if skip_single else 1
         groups = [(name, columns) for name, columns in terms.items() if len(columns) >= fewest]
         for part in combine_terms or ():

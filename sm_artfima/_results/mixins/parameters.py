@@ -7,24 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
-from sm_artfima._data.checks import MAX_STEPS
-from sm_artfima._process.process import ARTFIMAProcess
 from sm_artfima._results.hypotheses.contrasts import contrast_covariance
 from sm_artfima._results.labels import Labelled
-from sm_artfima._results.mixins.core import ResultsCore
-from sm_artfima._support.arguments import one_of, significance, whole_number
+from sm_artfima._results.mixins.core import InferenceCore
+from sm_artfima._support.arguments import one_of, significance
 from sm_artfima._support.typing import Array
 
 
-class ParametersMixin(ResultsCore):
-    """The estimates, their standard errors and intervals, the fitted process and the criteria."""
+class ParametersMixin(InferenceCore):
+    """The estimates, their standard errors and intervals and the criteria."""
 
     @property
     def param_names(self) -> list[str]:
         """The names of the parameters, in order."""
-        return list(self._fitted.problem.layout.names)
+        return list(self._fitted.names)
 
     @property
     def fixed_params(self) -> list[str]:
@@ -34,7 +31,7 @@ class ParametersMixin(ResultsCore):
     @property
     def nobs(self) -> int:
         """The number of rows, missing observations included, as in SARIMAX."""
-        return len(self._fitted.problem.data.y)
+        return self._fitted.nobs
 
     @property
     def nobs_effective(self) -> int:
@@ -57,11 +54,6 @@ class ParametersMixin(ResultsCore):
         return self._fitted.llf
 
     @property
-    def llf_obs(self) -> Array:
-        """Each observation's exact log density given those before it; zero where it has none."""
-        return self._fitted.problem.log_densities(self._fitted.one_step)
-
-    @property
     def aic(self) -> float:
         """Akaike's information criterion."""
         return self._fitted.criterion("aic")
@@ -80,22 +72,6 @@ class ParametersMixin(ResultsCore):
     def hqic(self) -> float:
         """The Hannan-Quinn information criterion."""
         return self._fitted.criterion("hqic")
-
-    def info_criteria(self, criteria: str, method: str = "standard") -> float:
-        """Return an information criterion, as SARIMAX's results do.
-
-        Parameters
-        ----------
-        criteria : {"aic", "bic", "aicc", "hqic"}
-        method : {"standard", "lutkepohl"}
-            The second is per observation, with the log of ``sigma2`` in place of the deviance.
-        """
-        name = one_of(str(criteria).lower(), "criteria", ("aic", "bic", "aicc", "hqic"))
-        value = self._fitted.criterion(name)
-        if one_of(str(method).lower(), "method", ("standard", "lutkepohl")) == "standard":
-            return value
-        penalty = (value + 2 * self.llf) / self.nobs_effective
-        return float(np.log(self._fitted.point[self._fitted.problem.layout.sigma2]) + penalty)
 
     @property
     def bse(self) -> Labelled:
@@ -159,7 +135,7 @@ class ParametersMixin(ResultsCore):
         if method is not None:
             one_of(method, "method", ("wald", "profile"))
         ends = self._interval(alpha, method, positions, n_jobs)
-        if not self._fitted.problem.data.is_pandas:
+        if not self._fitted.is_pandas:
             return ends
         return pd.DataFrame(ends, index=[self.param_names[i] for i in positions])
 
@@ -212,53 +188,6 @@ class ParametersMixin(ResultsCore):
             right = r_matrix if other is None else other
             return contrast_covariance(cov, np.asarray(r_matrix), np.asarray(right))[()]
         cov = super().cov_params(r_matrix, column, cov_p=cov, other=other)
-        if column is None and self._fitted.problem.data.is_pandas:
+        if column is None and self._fitted.is_pandas:
             return pd.DataFrame(cov, index=self.param_names, columns=self.param_names)
         return cov
-
-    @property
-    def process(self) -> ARTFIMAProcess:
-        """The fitted process of the regression errors, after any differencing and without noise."""
-        return self._fitted.process
-
-    def _coefficients(self, prefix: str) -> Array:
-        """Return the error process's parameters whose names begin with ``prefix``."""
-        layout = self._fitted.problem.layout
-        errors = self._fitted.params[layout.errors]
-        return errors[[name.startswith(prefix) for name in layout.spec.names]]
-
-    @property
-    def arparams(self) -> Array:
-        """The non-seasonal AR coefficients in `params`."""
-        return self._coefficients("ar.L")
-
-    @property
-    def maparams(self) -> Array:
-        """The non-seasonal MA coefficients in `params`."""
-        return self._coefficients("ma.L")
-
-    @property
-    def seasonalarparams(self) -> Array:
-        """The seasonal AR coefficients in `params`."""
-        return self._coefficients("ar.S.")
-
-    @property
-    def seasonalmaparams(self) -> Array:
-        """The seasonal MA coefficients in `params`."""
-        return self._coefficients("ma.S.")
-
-    @property
-    def arroots(self) -> np.ndarray:
-        """The roots of the AR polynomial of `process`, with its seasons multiplied out."""
-        return self.process.arroots
-
-    @property
-    def maroots(self) -> np.ndarray:
-        """The roots of the MA polynomial of `process`, with its seasons multiplied out."""
-        return self.process.maroots
-
-    def impulse_responses(self, steps: int = 1, cumulative: bool = False) -> Array:
-        """Return the response, in levels, to a unit innovation, at lags 0 to ``steps``."""
-        response = self.process.impulse_response(whole_number(steps, "steps", 0, MAX_STEPS) + 1)
-        response = signal.lfilter([1.0], self._fitted.problem.spec.difference_polynomial, response)
-        return np.cumsum(response) if cumulative else response

@@ -12,11 +12,11 @@ from sm_artfima._results import predicting
 from sm_artfima._results.components import by_term
 from sm_artfima._results.hypotheses import residuals
 from sm_artfima._results.labels import Labelled
-from sm_artfima._results.mixins.parameters import ParametersMixin
+from sm_artfima._results.mixins.process import ProcessMixin
 from sm_artfima._support.typing import Array
 
 
-class ResidualsMixin(ParametersMixin):
+class ResidualsMixin(ProcessMixin):
     """The series with one value a row, the sizes of the residuals, and SARIMAX's three tests."""
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from sm_artfima._results.fitted import Fitted
+from sm_artfima._results.inference import Inference
 
 _MANY_REGRESSORS = 30  # with more than this, a summary folds terms by default
 _FEWEST_COLUMNS = 3  # the free coefficients that a term needs to be folded
@@ -20,7 +20,7 @@ class Folded(NamedTuple):
     pvalue: float
 
 
-def folded_terms(fitted: Fitted, fold: bool | None, use_t: bool = False) -> list[Folded]:
+def folded_terms(fitted: Inference, fold: bool | None, use_t: bool = False) -> list[Folded]:
     """Return the regression terms that a summary collapses to one row each, with their Wald tests.
 
     These are the terms with three or more free coefficients. There are none if ``fold`` is false,
@@ -28,11 +28,11 @@ def folded_terms(fitted: Fitted, fold: bool | None, use_t: bool = False) -> list
     no standard error.
     """
     if fold is None:
-        fold = len(fitted.problem.data.x_names) > _MANY_REGRESSORS
+        fold = sum(map(len, fitted.terms.values())) > _MANY_REGRESSORS
     if not fold:
         return []
     terms = []
-    for name, columns in fitted.problem.terms.items():
+    for name, columns in fitted.terms.items():
         free = [j for j in columns if not fitted.fixed[j]]
         if len(free) < _FEWEST_COLUMNS:
             continue
