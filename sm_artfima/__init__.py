@@ -15,10 +15,14 @@ from sm_artfima._storage.subclasses import _restore_attributes as _restore_attri
 from sm_artfima._support.files import load
 from sm_artfima._support.notices import DataWarning, FitWarning
 from sm_artfima._support.version import VERSION as _VERSION
+from sm_artfima._vector.model import VARTFIMA
+from sm_artfima._vector.prediction import VectorPrediction
+from sm_artfima._vector.results.kinds import VARTFIMAPosterior, VARTFIMAResults
 from sm_artfima._workflows.backtest.combination import Combination, combine
 from sm_artfima._workflows.backtest.many import ManyBacktests
 from sm_artfima._workflows.backtest.results import BacktestResults
 from sm_artfima._workflows.backtest.run import backtest
+from sm_artfima._workflows.backtest.vector import VectorBacktest
 from sm_artfima._workflows.comparison import compare
 from sm_artfima._workflows.many import ManyResults, fit_many
 from sm_artfima._workflows.memory import MemoryEstimate, gph, local_whittle
@@ -34,6 +38,7 @@ __all__ = [
     "ARFIMA",
     "ARMA",
     "ARTFIMA",
+    "VARTFIMA",
     "ARTFIMAProcess",
     "ARTFIMAResults",
     "AdjustedPrediction",
@@ -55,6 +60,10 @@ __all__ = [
     "Priors",
     "SeasonalAdjustment",
     "SpuriousMemoryTest",
+    "VARTFIMAPosterior",
+    "VARTFIMAResults",
+    "VectorBacktest",
+    "VectorPrediction",
     "backtest",
     "combine",
     "compare",

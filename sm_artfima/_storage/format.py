@@ -15,7 +15,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from sm_artfima._data.dataset import ModelData
-from sm_artfima._storage import auto, data, forecasts, models, plain, subclasses, workflows
+from sm_artfima._storage import auto, data, forecasts, models, plain, subclasses, vector, workflows
 from sm_artfima._storage.labels import State
 from sm_artfima._support.version import VERSION
 from sm_artfima._workflows.backtest.many import ManyBacktests
@@ -72,6 +72,15 @@ _KINDS = {
     ),
     "auto": _Kind(auto.AutoARTFIMA, auto.dump_model, auto.restore_model),
     "auto results": _Kind(auto.AutoResults, auto.dump_results, auto.restore_results),
+    "vector model": _Kind(vector.VARTFIMA, vector.dump_model, vector.restore_model),
+    "vector fit": _Kind(vector.VARTFIMAResults, vector.dump_fit, vector.restore_fit),
+    "vector posterior": _Kind(
+        vector.VARTFIMAPosterior, vector.dump_posterior, vector.restore_posterior
+    ),
+    "vector prediction": _Kind(
+        vector.VectorPrediction, vector.dump_prediction, vector.restore_prediction
+    ),
+    "vector backtest": _Kind(vector.VectorBacktest, vector.dump_backtest, vector.restore_backtest),
     "many backtests": _by_arguments(ManyBacktests, ("results", "failures", "warnings")),
     "selection": _by_arguments(OrderSelection, workflows.SELECTION),
     "adjustment": _by_arguments(SeasonalAdjustment, workflows.ADJUSTMENT),

@@ -25,7 +25,7 @@ from sm_artfima._support.notices import fit_warning
 
 _Results = TypeVar("_Results", bound=BaseResults)
 
-_ESTIMATE_FIELDS = (
+ESTIMATE_FIELDS = (
     "params",
     "cov",
     "llf",
@@ -36,7 +36,7 @@ _ESTIMATE_FIELDS = (
     "check",
     "cov_slopes",
 )
-_SAMPLE_FIELDS = (
+SAMPLE_FIELDS = (
     *("draws", "loglike", "map_params", "llf", "mean_deviance", "p_d", "p_v", "dic"),
     *("ess", "ess_tail", "rhat", "acceptance_rate", "sampler", "thin", "burn", "route", "check"),
 )
@@ -99,20 +99,20 @@ def _finish_restoring(results: _Results, state: State) -> _Results:
     return results
 
 
-def _dump_fields(outcome: Estimate | Sample, keys: tuple[str, ...]) -> State:
+def dump_fields(outcome: Estimate | Sample, keys: tuple[str, ...]) -> State:
     """Return the named fields of an estimate or a posterior sample, and its warnings as text."""
     fields = {key: getattr(outcome, key) for key in keys}
     return fields | {"warnings": [notice.text for notice in outcome.warnings]}
 
 
-def _with_notices(saved: State) -> State:
+def with_notices(saved: State) -> State:
     """Return a copy of a saved state, with each warning's text turned back into a `Notice`."""
     return saved | {"warnings": [fit_warning("saved", text) for text in saved["warnings"]]}
 
 
 def dump_fit(fit: ARTFIMAResults) -> State:
     """Return the saved state of the results of ``fit``."""
-    estimate = _dump_fields(fit._estimate, _ESTIMATE_FIELDS) | fit._estimate.estimator.arguments
+    estimate = dump_fields(fit._estimate, ESTIMATE_FIELDS) | fit._estimate.estimator.arguments
     return _dump_results(fit) | {
         "estimate": estimate,
         "cov_type": fit.cov_type,
@@ -123,7 +123,7 @@ def dump_fit(fit: ARTFIMAResults) -> State:
 def restore_fit(state: State) -> ARTFIMAResults:
     """Return the results of ``fit`` that a saved state holds."""
     options = {key: state[key] for key in ("cov_type", "fixed", "maximized", "applied")}
-    saved = _with_notices(state["estimate"])
+    saved = with_notices(state["estimate"])
     # Format 2 marked a REML fit only by its cov_slopes, for Satterthwaite's degrees of freedom.
     reml = saved.pop("reml", saved.get("cov_slopes") is not None)
     estimate = Estimate(estimator_for(reml, saved.pop("horizon", None)), **saved)
@@ -134,7 +134,7 @@ def restore_fit(state: State) -> ARTFIMAResults:
 def dump_posterior(posterior: PosteriorResults) -> State:
     """Return the saved state of the results of ``fit_mcmc``."""
     return _dump_results(posterior) | {
-        "posterior": _dump_fields(posterior._sample, _SAMPLE_FIELDS),
+        "posterior": dump_fields(posterior._sample, SAMPLE_FIELDS),
         **dump_priors(posterior.priors),
         "options": posterior._options,
         "seed": posterior._seed,
@@ -144,7 +144,7 @@ def dump_posterior(posterior: PosteriorResults) -> State:
 def restore_posterior(state: State) -> PosteriorResults:
     """Return the results of ``fit_mcmc`` that a saved state holds."""
     options = {key: state[key] for key in ("fixed", "options", "seed", "applied")}
-    sample = Sample(**_with_notices(state["posterior"]))
+    sample = Sample(**with_notices(state["posterior"]))
     posterior = PosteriorResults(
         restore_model(state), sample, priors=restore_priors(state), **options
     )

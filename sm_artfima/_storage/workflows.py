@@ -14,7 +14,7 @@ from sm_artfima._workflows.seasonal.components import ColumnComponents, Componen
 from sm_artfima._workflows.seasonal.decomposition import Decomposition
 
 # The attributes that are saved under their own names.
-_HOLDOUT = ("data", "n_test", "horizon", "sliding", "step", "cumulative")
+HOLDOUT = ("data", "n_test", "horizon", "sliding", "step", "cumulative")
 _SCORES = ("mean", "neg_lpds", "crps")
 _COLUMN = ("power", "scale", "trend", "seasons", "is_tiny")
 SELECTION = ("table", "best", "results", "criterion", "differencing")
@@ -35,7 +35,7 @@ def attributes_named(item: Any, names: tuple[str, ...]) -> State:
 def dump_backtest(results: BacktestResults) -> State:
     """Return the saved state of a backtest."""
     return attributes_named(results, ("name", "params", "warnings")) | {
-        "holdout": attributes_named(results._holdout, _HOLDOUT),
+        "holdout": attributes_named(results._holdout, HOLDOUT),
         "scored": {
             origin: {
                 "distribution": dump_form(forecast.distribution),

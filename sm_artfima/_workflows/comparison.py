@@ -14,10 +14,12 @@ from sm_artfima._estimation.mle.horizon import NO_MAXIMUM
 from sm_artfima._process.specification import ErrorSpec
 from sm_artfima._results.base import BaseResults, fitted_of
 from sm_artfima._results.hypotheses.comparable import Basis
-from sm_artfima._results.posterior import PosteriorResults
+from sm_artfima._results.mixins.chains import ChainsMixin
+from sm_artfima._results.mixins.core import InferenceCore, inference_of
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.notices import fit_warning
 from sm_artfima._support.wording import listing
+from sm_artfima._vector.results.base import VectorResults, vector_fitted_of
 
 CRITERIA = ("dic", "aic", "bic", "aicc", "hqic")
 _POSTERIOR_COLUMNS = ("dic", "p_d", "p_v", "mean_deviance")
@@ -25,7 +27,7 @@ _MLE_COLUMNS = ("llf", "aic", "bic", "aicc", "hqic")
 
 
 def compare(results: Mapping[Any, Any], criterion: str | None = None) -> pd.DataFrame:
-    """Rank fitted models of one series.
+    """Rank fitted models of the same data.
 
     Parameters
     ----------
@@ -93,11 +95,11 @@ def ranking_row(results: Any, criterion: str) -> dict[str, Any]:
         cells = dict.fromkeys(names, np.nan) | {"llf": fitted.llf}
         return {"score": np.nan, "delta": np.nan, **cells, "note": f"not ranked. {NO_MAXIMUM}"}
     cells, note = {name: float(getattr(results, name)) for name in names}, ""
-    if not isinstance(results, BaseResults) and _n_initial_rows(results):
+    if not isinstance(results, InferenceCore) and _n_initial_rows(results):
         reported, cells = cells[criterion], _exact_criteria(results)
         if abs(reported - cells[criterion]) > 0.01:
             note = f"scored by the exact likelihood; SARIMAX reports {reported:.2f}"
-    if fitted and fitted.applied:
+    if isinstance(results, InferenceCore) and inference_of(results).applied:
         note = "the parameters were not fitted to these rows, so the criteria are too high"
     score = cells[criterion]
     if criterion == "dic" and cells["p_d"] < 0:
@@ -140,7 +142,7 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
 
 def _checked_criterion(results: Mapping[Any, Any], criterion: str | None) -> str:
     """Return the criterion to rank by, by default the DIC or AIC; raise if the results lack it."""
-    sampled = [name for name, result in results.items() if isinstance(result, PosteriorResults)]
+    sampled = [name for name, result in results.items() if isinstance(result, ChainsMixin)]
     maximised = [name for name in results if name not in sampled]
     if sampled and maximised:
         raise ValueError(
@@ -169,6 +171,11 @@ def _label_and_basis(name: Any, results: Any) -> tuple[str, Basis]:
             )
         problem = fitted_of(results).problem
         return problem.label, Basis.of(fitted_of(results))
+    if isinstance(results, VectorResults):
+        joint = vector_fitted_of(results).problem
+        y = joint.observed[:, np.argsort(joint.layout.responses)].squeeze()
+        scale = "vector whittle" if joint.likelihood_name == "whittle" else "exact"
+        return joint.layout.label, Basis(y, np.ones(1), scale)
 
     from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -176,7 +183,7 @@ def _label_and_basis(name: Any, results: Any) -> tuple[str, Basis]:
     if not isinstance(model, SARIMAX):
         raise TypeError(
             f"{name!r} is of type {type(results).__name__}. compare needs the results of fit or "
-            "fit_mcmc, from ARTFIMA, ARFIMA, ARMA or SARIMAX."
+            "fit_mcmc, from ARTFIMA, ARFIMA, ARMA, VARTFIMA or SARIMAX."
         )
     k, seasonal_k = (0, 0) if model.simple_differencing else (model.k_diff, model.k_seasonal_diff)
     season = (0, seasonal_k, 0, model.seasonal_periods) if seasonal_k else None

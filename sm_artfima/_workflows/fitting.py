@@ -12,6 +12,7 @@ from sm_artfima._results.base import BaseResults
 from sm_artfima._results.labels import fixed_values
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.typing import Seed
+from sm_artfima._vector.model import VARTFIMA
 
 _SET_BY_WORKFLOW = ("rng", "n_jobs", "progress")
 
@@ -62,7 +63,7 @@ class Fitter:
         """Return a copy of these fitting options, with ``options`` for any the user left unset."""
         return Fitter(self.method, {**options, **self.options})
 
-    def __call__(self, model: BaseModel, seed: Seed) -> BaseResults:
+    def __call__(self, model: BaseModel | VARTFIMA, seed: Seed) -> Any:
         """Return the results of fitting ``model``. Only MCMC uses ``seed``."""
         options: dict[str, Any] = {"n_jobs": 1, "progress": False, **self.options}
         if self.method == "mle":

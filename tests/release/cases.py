@@ -463,6 +463,22 @@ def totals_and_reweighting():
     yield "many-backtests-totals", many.backtest(3, 2, cumulative=True, **QUIET)
 
 
+def several_responses():
+    data = simulated(gaps=(9,)).assign(z=simulated(seed=1).y)
+    model = sa.VARTFIMA.from_formula(["y ~ x", "z ~ lag(x)"], data, transform=["log", None])
+    short = sa.VARTFIMA(data[["y", "z"]].to_numpy(), order=(0, 1), memory="none")
+    fit = model.fit(fixed={"lambda.y": 0.2, "lambda.z": 0.1, "d.z": 0.3})
+    yield "vector-model", model
+    yield "vector-fit", fit
+    yield "vector-fit-appended", short.fit().append([[20.5, np.nan], [19.0, 21.0]])
+    yield (
+        "vector-posterior",
+        short.fit_mcmc(**SHORT, burn=30, priors=sa.Priors(ma=stats.t(5)), **QUIET),
+    )
+    yield "vector-prediction", fit.get_prediction(ROWS - 3, ROWS, exog=FUTURE[:2])
+    yield "vector-backtest", sa.backtest(short, 4, 2, "mle", False, **QUIET)
+
+
 class Tagged(ARMA):
     """A user's subclass. Pinned files import it from here, so it must keep this name."""
 
@@ -485,6 +501,7 @@ def subclasses():
 GROUPS = (
     *(fits_and_posteriors, adjustments, backtests, collections, small_things, options),
     *(risks, transforms_and_terms, outliers, automatic, totals_and_reweighting, subclasses),
+    several_responses,
 )
 
 
@@ -686,6 +703,17 @@ CALLS = {
         "forecasts": lambda pair: pair[0].forecasts,
         "add_back()": lambda pair: pair[0].add_back(pair[1]).forecasts,
     },
+    sa.VARTFIMA: {"endog": lambda m: m.endog},
+    (sa.VARTFIMAResults, sa.VARTFIMAPosterior): {
+        "params": lambda r: r.params,
+        "forecast()": lambda r: r.forecast(3, FUTURE if r.model.memory == "tempered" else None),
+        "impulse_responses()": lambda r: r.impulse_responses(3, 1, orthogonalized=True),
+    },
+    sa.VectorPrediction: {
+        "conf_int()": lambda p: p.conf_int(0.2),
+        "total()": lambda p: p.total([2, 1]).predicted_mean,
+    },
+    sa.VectorBacktest: {"total()": lambda b: b.total().forecasts},
     sa.OrderSelection: {"best is first": lambda s: s.best is s.results[s.table.index[0]]},
     sa.ManyResults: {
         "forecast()": lambda m: m.forecast(3, futures(m), 0.1),
@@ -862,7 +890,7 @@ def plain(value):
         names = ("order", "seasonal_order", "likelihood", "taper", "formula", "k_constant")
         names += ("endog_names", "exog_names")
         return plain({"class": type(value), **{name: getattr(value, name) for name in names}})
-    if isinstance(value, sa.AutoARTFIMA):
+    if isinstance(value, sa.AutoARTFIMA | sa.VARTFIMA):
         return plain({"class": type(value), "nobs": value.nobs})
     if isinstance(value, RESULTS):
         return plain(outline(value))
@@ -884,7 +912,7 @@ def plain(value):
 CONSTRUCTORS = (
     *("ARFIMA", "ARMA", "ARTFIMA", "ARTFIMAProcess", "Priors", "SeasonalAdjustment"),
     *("MemoryEstimate", "OrderSelection", "Prediction", "PosteriorPrediction"),
-    *("Combination", "ManyBacktests", "AutoARTFIMA", "SpuriousMemoryTest"),
+    *("Combination", "ManyBacktests", "AutoARTFIMA", "SpuriousMemoryTest", "VARTFIMA"),
 )
 OPERATORS = ("__getitem__",)
 
@@ -905,6 +933,9 @@ def instances():
         sa.select_order(model, 0, 0, "aic", **QUIET),
         *(auto := sa.AutoARTFIMA(data.y), auto.fit(n_jobs=1)),
         *(sa.find_outliers(model), sa.spurious_memory_test(data.y)),
+        *(joint := sa.VARTFIMA(data[["y", "x"]], memory="none"), joint.fit()),
+        *(joint.fit_mcmc(**SHORT, burn=20, **QUIET), joint.fit().get_forecast()),
+        sa.backtest(joint, 2, 1, "mle", **QUIET),
     ]
     return {type(item).__name__: item for item in made}
 

@@ -38,6 +38,10 @@ CALLS = {
         for name in ("ARTFIMA", "ARFIMA", "ARMA")
     },
     "AutoARTFIMA": ({"endog": Y, "exog": cases.WAVES[["x"]]}, {"nobs": 30}),
+    "VARTFIMA": (
+        {"endog": cases.WAVES[["y", "x"]], "exog": None, "order": (0, 1)},
+        {"order": (0, 1)},
+    ),
     "ARTFIMAProcess": (
         {"arparams": [0.5], "maparams": [0.2], "d": 0.3, "lam": 0.1, "sigma2": 2.0},
         {"d": 0.3, "lam": 0.1, "sigma2": 2.0},

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from sm_artfima._data.dataset import ModelData
 from sm_artfima._forecast.support import Extent
+from sm_artfima._support.arguments import one_of, whole_number
 from sm_artfima._support.typing import Array
 
 
@@ -105,3 +107,28 @@ class Holdout:
         window = self.window(origin)
         future = raw.iloc[window.stop : window.stop + self.steps(origin)]
         return raw.iloc[window].copy(), future[self.data.regressor_columns].copy()
+
+
+def checked_holdout(
+    data: ModelData, n_test: int, horizon: int, window: str, step: int, cumulative: bool = False
+) -> Holdout:
+    """Return the split of ``data`` into each origin's training and held-out rows.
+
+    Raise ValueError if `backtest`'s arguments ask for one that the data cannot give.
+    """
+    n_test, horizon = whole_number(n_test, "n_test", 1), whole_number(horizon, "horizon", 1)
+    if n_test >= len(data.y):
+        raise ValueError(
+            f"n_test={n_test} leaves nothing to train on: the model has {len(data.y)} rows."
+        )
+    if horizon > n_test:
+        raise ValueError(
+            f"horizon={horizon} reaches beyond the n_test={n_test} rows held out. Lower the "
+            "horizon, or hold out more."
+        )
+    data.require_known_ahead(horizon)
+    sliding = one_of(window, "window", ("sliding", "expanding")) == "sliding"
+    holdout = Holdout(data, n_test, horizon, sliding, whole_number(step, "step", 1), cumulative)
+    if np.isnan(holdout.held_out).all():
+        raise ValueError(f"The last {n_test} rows of the response are missing. Drop them first.")
+    return holdout

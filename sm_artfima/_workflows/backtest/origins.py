@@ -22,6 +22,7 @@ from sm_artfima._forecast.transforms.base import Units
 from sm_artfima._models.model import BaseModel, problem_of, remodel_for_task
 from sm_artfima._results.base import fitted_of
 from sm_artfima._support.typing import Array
+from sm_artfima._vector.prediction import JointNormals
 from sm_artfima._workflows.backtest.holdout import Holdout
 from sm_artfima._workflows.backtest.scoring import Scored, score
 from sm_artfima._workflows.fitting import Fitter
@@ -71,8 +72,8 @@ class OriginResult:
 
     Attributes
     ----------
-    scored : Scored
-        The forecast and its scores.
+    scored : Scored or JointNormals
+        The forecast and its scores; for several responses, their joint forecast alone.
     left_out_steps : list of (int, str)
         Each step, from 0, that depended on a regressor that the fit left out, with its name.
     params : Series or None
@@ -81,7 +82,7 @@ class OriginResult:
         The fit, if later origins will reuse it.
     """
 
-    scored: Scored
+    scored: Scored | JointNormals
     left_out_steps: list[tuple[int, str]]
     params: pd.Series | None = None
     window_fit: Any = None
@@ -156,14 +157,9 @@ class Plan:
         Without seasonal adjustment, the window's response must equal the whole sample's in those
         rows. With it, the window must have no more regressors than the whole sample.
         """
-        whole, start = self.holdout.data, self.holdout.window(origin).start
         if self.adjust is None:
-            if not same_response(data.y, whole.y[start : start + len(data.y)]):
-                raise ValueError(
-                    f"The response, {whole.y_name}, is computed from the whole sample, so each "
-                    "window would forecast another quantity. Use a transform that learns nothing."
-                )
-        elif len(data.x_names) > len(whole.x_names):
+            check_response(self.holdout, data, origin)
+        elif len(data.x_names) > len(self.holdout.data.x_names):
             raise ValueError(
                 "Seasonal adjustment changed a column that the formula treats as categorical. "
                 "Name the columns to adjust with SeasonalAdjustment(columns=...)."
@@ -217,6 +213,16 @@ class Plan:
             forecast = totals(forecaster, past, x_future, steps, weights)
         say_if_no_mean(self.holdout.data.y_name, forecast)
         return forecast
+
+
+def check_response(holdout: Holdout, data: ModelData, origin: int) -> None:
+    """Raise ValueError unless an origin's window, ``data``, has the whole sample's response."""
+    whole, start = holdout.data, holdout.window(origin).start
+    if not same_response(data.y, whole.y[start : start + len(data.y)]):
+        raise ValueError(
+            f"The response, {whole.y_name}, is computed from the whole sample, so each "
+            "window would forecast another quantity. Use a transform that learns nothing."
+        )
 
 
 def _untransformed_totals(

@@ -1,37 +1,31 @@
-"""`backtest`: its checks of the options, and the scheduling of its fits and forecasts."""
+"""`backtest`: its checks of the options, and the choice of how each kind of model is run."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sm_artfima._data.dataset import ModelData
 from sm_artfima._estimation.problem import Problem
 from sm_artfima._forecast.deviates import PATHS
 from sm_artfima._models.automatic import Automatic, raw_data_of, refuse_options
 from sm_artfima._models.model import BaseModel, problem_of
 from sm_artfima._support.arguments import flag, one_of, whole_number
-from sm_artfima._support.notices import Notice
 from sm_artfima._support.typing import Seed
-from sm_artfima._support.wording import listing
-from sm_artfima._workflows.backtest.automatic import AutomaticBlock, AutomaticPlan, automatic_blocks
-from sm_artfima._workflows.backtest.blocks import Block, blocks
-from sm_artfima._workflows.backtest.holdout import Holdout
-from sm_artfima._workflows.backtest.origins import OriginResult, Plan
+from sm_artfima._vector.model import VARTFIMA
+from sm_artfima._vector.options import refuse
+from sm_artfima._workflows.backtest.automatic import AutomaticPlan, automatic_blocks
+from sm_artfima._workflows.backtest.blocks import blocks
+from sm_artfima._workflows.backtest.holdout import Holdout, checked_holdout
+from sm_artfima._workflows.backtest.origins import Plan
 from sm_artfima._workflows.backtest.results import BacktestResults
 from sm_artfima._workflows.backtest.reweighting import check_reweighting, fit_as_needed
+from sm_artfima._workflows.backtest.schedule import fit_at_intervals, gathered, refit_interval
+from sm_artfima._workflows.backtest.vector import VectorPlan
 from sm_artfima._workflows.fitting import Fitter, require_model
 from sm_artfima._workflows.parallel import tasks
-from sm_artfima._workflows.parallel.outcomes import (
-    Outcome,
-    report_failures,
-    report_warnings,
-    require_success,
-)
 from sm_artfima._workflows.seasonal.adjustment import SeasonalAdjustment, with_variance_columns
 from sm_artfima._workflows.seasonal.components import same_response
 
@@ -40,7 +34,7 @@ _MAX_COMPONENTS = 200_000_000  # the limit on origins x horizon x draws, at 16 b
 
 
 def backtest(
-    model: BaseModel | Automatic,
+    model: BaseModel | Automatic | VARTFIMA,
     n_test: int = 100,
     horizon: int = 15,
     method: str = "mcmc",
@@ -56,7 +50,7 @@ def backtest(
     progress: bool | None = None,
     step: int = 1,
     cumulative: bool = False,
-) -> BacktestResults:
+) -> Any:
     """Score forecasts of the model's last rows, each made from the rows before it.
 
     The first origin is the last row before those held out, and it moves ``step`` rows at a time.
@@ -66,7 +60,7 @@ def backtest(
 
     Parameters
     ----------
-    model : ARTFIMA, ARFIMA, ARMA or AutoARTFIMA
+    model : ARTFIMA, ARFIMA, ARMA, AutoARTFIMA or VARTFIMA
         A model of the whole sample. `AutoARTFIMA` makes every choice afresh at each fit, and is
         extended between fits. It does not use ``method``, ``rng`` or ``draws``.
     n_test : int
@@ -110,6 +104,7 @@ def backtest(
     Returns
     -------
     BacktestResults
+        For `VARTFIMA`, a `VectorBacktest`, which gives one for each series and for any total.
 
     Warns
     -----
@@ -128,6 +123,9 @@ def backtest(
     `AutoARTFIMA` keeps its earlier rows between fits, even in a sliding window. Its ``params`` are
     the members' mean weights, and it takes no ``adjust``, ``fit_kwargs`` or ``refit="auto"``.
 
+    `VARTFIMA` takes no ``adjust``, ``cumulative`` or ``refit="auto"``. Each of its posteriors takes
+    seconds or minutes, so ``method="mle"`` or a ``refit`` interval is usually wanted.
+
     ``refit="auto"`` is the approximate leave-future-out cross-validation of Bürkner, Gabry and
     Vehtari (2020), and needs at least 25 draws. It also refits if a regressor that was left out has
     moved, or the fitted formula or transform cannot take the new rows. Until then it keeps what the
@@ -143,11 +141,21 @@ def backtest(
     Progress bars show in a terminal or a notebook. A redirected log gets nothing, or a few plain
     lines with ``progress=True``. ``TQDM_DISABLE=1`` in the environment hides all progress.
     """
+    if isinstance(model, VARTFIMA):
+        given = {
+            "adjust": adjust is not None,
+            "cumulative": cumulative,
+            "refit='auto'": refit == "auto",
+        }
+        refuse({option: True for option in given if given[option]})
+        split = partial(checked_holdout, n_test=n_test, horizon=horizon, window=window, step=step)
+        joint = VectorPlan.checked(model, split, Fitter.checked(method, fit_kwargs), draws)
+        return joint.run(refit, name, n_jobs, rng, progress)
     if not isinstance(model, Automatic):
         require_model(model, "backtest")
     data = raw_data_of(model) if isinstance(model, Automatic) else problem_of(model).data
-    holdout = _checked_holdout(data, n_test, horizon, window, step, flag(cumulative, "cumulative"))
-    every = _refit_interval(refit, holdout.n_origins)
+    holdout = checked_holdout(data, n_test, horizon, window, step, flag(cumulative, "cumulative"))
+    every = refit_interval(refit, holdout.n_origins)
     seeds, weight_diagnostics = tasks.seeds(rng, holdout.n_origins), None
     if isinstance(model, Automatic):
         one_of(method, "method", ("mcmc", "mle"))
@@ -156,7 +164,7 @@ def backtest(
         assert every is not None
         data.warned()
         label = "AutoARTFIMA"
-        outcomes, pending = _fit_at_intervals(
+        outcomes, pending = fit_at_intervals(
             AutomaticPlan(model, holdout), automatic_blocks, every, seeds, n_jobs, progress
         )
     else:
@@ -168,64 +176,9 @@ def backtest(
             tasks.worker_count(n_jobs)  # A wrong count is refused before the fits, not after them.
             outcomes, pending, weight_diagnostics = fit_as_needed(plan, seeds, progress)
         else:
-            outcomes, pending = _fit_at_intervals(plan, blocks, every, seeds, n_jobs, progress)
-    outcomes |= _forecast_between_fits(pending, n_jobs, progress)
-    in_order = [outcomes[origin] for origin in range(holdout.n_origins)]
-    return _gather_results(label if name is None else name, holdout, in_order, weight_diagnostics)
-
-
-def _gather_results(
-    name: str,
-    holdout: Holdout,
-    outcomes: Sequence[Outcome],
-    weight_diagnostics: Mapping[int, tuple[float, float]] | None,
-) -> BacktestResults:
-    """Return the `BacktestResults` made from each origin's scored forecast or error.
-
-    Failed origins, and each kind of warning, are reported once. If every origin failed, the first
-    one's error is raised.
-    """
-    labelled = dict(zip(holdout.origins, outcomes, strict=True))
-    require_success(labelled, "origins")
-    messages = report_failures(labelled, "origins", ".failures")
-    messages += report_warnings(labelled, "origins")
-    done = {i: outcome.value for i, outcome in enumerate(outcomes) if not outcome.error}
-    params = {i: result.params for i, result in done.items() if result.params is not None}
-    left_out = _forecasts_needing_left_out(holdout, done)
-    if left_out:
-        regressors = listing(dict.fromkeys(regressor for _, _, regressor in left_out))
-        count = len({(origin, step) for origin, step, _ in left_out})
-        messages.append(
-            f"{count} forecasts depended on {regressors}, whose effect their training window could "
-            "not show. They are scored as made, and .left_out lists them."
-        )
-        Notice("forecasts-needed", messages[-1]).warn()
-    return BacktestResults(
-        name,
-        holdout,
-        {i: result.scored for i, result in done.items()},
-        {i: outcome.error for i, outcome in enumerate(outcomes) if outcome.error},
-        pd.DataFrame(list(params.values()), holdout.origins[list(params)]),
-        messages,
-        left_out,
-        weight_diagnostics,
-    )
-
-
-def _forecasts_needing_left_out(
-    holdout: Holdout, results: Mapping[int, OriginResult]
-) -> list[tuple[int, int, str]]:
-    """Return each forecast that depended on a regressor its training window could not estimate.
-
-    Each is (origin, step from 0, the regressor's name). A running total depends on every regressor
-    that one of its steps does.
-    """
-    cells = []
-    for origin, result in results.items():
-        for step, regressor in result.left_out_steps:
-            stop = holdout.steps(origin) if holdout.cumulative else step + 1
-            cells += [(origin, later, regressor) for later in range(step, stop)]
-    return list(dict.fromkeys(cells))
+            outcomes, pending = fit_at_intervals(plan, blocks, every, seeds, n_jobs, progress)
+    found = gathered(holdout, outcomes, pending, n_jobs, progress)
+    return BacktestResults(label if name is None else name, holdout, *found, weight_diagnostics)
 
 
 def _checked_plan(
@@ -264,40 +217,6 @@ def _checked_plan(
         _check_adjustment(adjust, problem)
         adjust = with_variance_columns(adjust, problem.data)
     return Plan(model, holdout, fitter, draws, adjust)
-
-
-def _checked_holdout(
-    data: ModelData, n_test: int, horizon: int, window: str, step: int, cumulative: bool
-) -> Holdout:
-    """Return the split of ``data`` into each origin's training and held-out rows.
-
-    Raise ValueError if `backtest`'s arguments ask for one that the data cannot give.
-    """
-    n_test, horizon = whole_number(n_test, "n_test", 1), whole_number(horizon, "horizon", 1)
-    if n_test >= len(data.y):
-        raise ValueError(
-            f"n_test={n_test} leaves nothing to train on: the model has {len(data.y)} rows."
-        )
-    if horizon > n_test:
-        raise ValueError(
-            f"horizon={horizon} reaches beyond the n_test={n_test} rows held out. Lower the "
-            "horizon, or hold out more."
-        )
-    data.require_known_ahead(horizon)
-    sliding = one_of(window, "window", ("sliding", "expanding")) == "sliding"
-    holdout = Holdout(data, n_test, horizon, sliding, whole_number(step, "step", 1), cumulative)
-    if np.isnan(holdout.held_out).all():
-        raise ValueError(f"The last {n_test} rows of the response are missing. Drop them first.")
-    return holdout
-
-
-def _refit_interval(refit: Any, n_origins: int) -> int | None:
-    """Return the number of origins from one fit to the next, or None for ``refit="auto"``."""
-    if isinstance(refit, str) and refit == "auto":
-        return None
-    if isinstance(refit, bool | np.bool_):
-        return 1 if refit else n_origins
-    return whole_number(refit, "refit, unless it is True, False or 'auto',", 1)
 
 
 def _check_totals(problem: Problem, holdout: Holdout, is_adjusted: bool) -> None:
@@ -339,48 +258,3 @@ def _check_adjustment(adjust: SeasonalAdjustment, problem: Problem) -> None:
             f"{problem.transform.written(data.y_name)}. For a logarithm, use "
             "SeasonalAdjustment(boxcox=0)."
         )
-
-
-def _fit_at_intervals(
-    plan: Plan | AutomaticPlan,
-    make_blocks: Callable[[Any, Any, range], Sequence[Block | AutomaticBlock]],
-    every: int,
-    seeds: list[int],
-    n_jobs: int | None,
-    progress: bool | None,
-) -> tuple[dict[int, Outcome], Sequence[Block | AutomaticBlock]]:
-    """Fit at one origin in ``every``; return the outcomes there, and blocks for the others.
-
-    An outcome is a scored forecast or an error. They are by origin number, and include an error for
-    each origin before the first successful fit. The blocks are not yet run: ``make_blocks(plan,
-    fit, origins)`` makes them for the origins that follow a fit.
-    """
-    count = plan.holdout.n_origins
-    fitting = range(0, count, every)
-    jobs = [partial(plan.fit, origin, seeds[origin], every > 1) for origin in fitting]
-    outcomes = dict(zip(fitting, tasks.run_tasks(jobs, n_jobs, progress, "fit"), strict=True))
-
-    pending: list[Block | AutomaticBlock] = []
-    window_fit = None
-    for origin in fitting:  # After a failure, the fit before it goes on serving.
-        if not outcomes[origin].error:
-            window_fit = outcomes[origin].value.window_fit
-        followers = range(origin + 1, min(origin + every, count))
-        if window_fit is None:
-            outcomes |= {i: Outcome(error="no fit has succeeded yet") for i in followers}
-        else:
-            pending += make_blocks(plan, window_fit, followers)
-    return outcomes, pending
-
-
-def _forecast_between_fits(
-    pending: Sequence[Block | AutomaticBlock], n_jobs: int | None, progress: bool | None
-) -> dict[int, Outcome]:
-    """Run the ``pending`` blocks, and return each origin's scored forecast or error, by number."""
-    outcomes: dict[int, Outcome] = {}
-    may_be_brief = all(block.is_cheap for block in pending)
-    reused = tasks.run_tasks(pending, n_jobs, progress, "block", may_be_brief)
-    for block, outcome in zip(pending, reused, strict=True):
-        by_origin = [outcome] * len(block.origins) if outcome.error else outcome.value
-        outcomes.update(zip(block.origins, by_origin, strict=True))
-    return outcomes

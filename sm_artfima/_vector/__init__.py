@@ -1,0 +1,1 @@
+"""Several responses at once: `VARTFIMA`, its likelihood, its fit and its results."""

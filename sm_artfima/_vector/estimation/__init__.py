@@ -1,0 +1,1 @@
+"""Maximum likelihood and posterior sampling for the vector model."""

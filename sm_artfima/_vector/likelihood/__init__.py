@@ -1,0 +1,1 @@
+"""The exact Gaussian likelihood of a vector process, and its derivatives."""

@@ -1,0 +1,1 @@
+"""The results of the vector model: their methods, summaries and figures."""
