@@ -29,6 +29,7 @@ from raw import raw_demand, wrong_models
 from routes import routes
 from short import classics, gaps, short_series
 from statsmodels.tsa.statespace.sarimax import SARIMAX
+from vector import several_series
 
 from sm_artfima import ARFIMA, ARMA, ARTFIMA, FitWarning, backtest, select_order
 from sm_artfima._estimation.bayes.priors import Priors
@@ -191,6 +192,7 @@ SECTIONS: dict[str, Callable[[pd.DataFrame, Units], Iterator[Row]]] = {
         workflows,
         outliers,
         automatic,
+        several_series,
     )
 }
 

@@ -156,6 +156,13 @@ def test_new_england(study, real_or_simulated, capsys):
     assert table("scores_remainder", 2).loc["rmse", "1"].between(0, 1).all()
 
 
+def test_zones(study, real_or_simulated):
+    scores = study("zones", *real_or_simulated("new_england_zones"), plots=["scores"])("scores")
+    assert scores.index.tolist() == ["joint model", "independent fits", "direct fit"]
+    assert scores.crps.between(1, 200).all()
+    assert scores.cover_80.le(scores.cover_95).all()
+
+
 def test_bias_and_coverage(study):
     table = study("bias_and_coverage", plots=["bias", "coverage"])("arfima_trend_200", 2)
     assert len(table.loc["d"]) == len(table.loc["trend"]) + 1 == 7
