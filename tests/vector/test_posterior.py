@@ -140,6 +140,16 @@ def test_the_prior_is_the_stated_one(memory, d):
     assert np.ptp(differences) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+def test_bounded_priors_that_exclude_the_usual_starts():
+    bounds = {"d": (0.4, 0.1), "log_lambda": (-4, 0.3), "log_sigma2": (0.2, 0.3), "ar": (0.05, 0.2)}
+    priors = Priors(**{name: stats.uniform(*ends) for name, ends in bounds.items()})
+    draws = VARTFIMA(series(100)).fit_mcmc(20, 2, 30, priors, rng=0, thin=1).draws
+    assert draws["d.y1"].between(0.4, 0.5).all() and draws["d.y1"].nunique() > 10
+    assert np.log(draws["lambda.y2"]).between(-4, -3.7).all()
+    assert np.log(draws["sqrt.var.y1"] ** 2).between(0.2, 0.5).all()
+
+
 def test_a_seed_decides_the_draws_and_short_chains_warn():
     model = VARTFIMA(series(200), memory="none")
     with pytest.warns(FitWarning) as caught:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,9 +16,16 @@ from sm_artfima._vector.likelihood.state_space import PrecisionError
 _ROUGH = 3e-3  # the relative error of the memory in a surrogate's information on the regression
 
 
-def flat_prior(params: Array) -> tuple[Array, Array]:
-    """Return a log prior of zero for each row of parameters, and its gradient."""
-    return np.zeros(len(params)), np.zeros(params.shape)
+class FlatPrior:
+    """The prior of maximum likelihood, and the base of any other."""
+
+    def __call__(self, params: Array) -> tuple[Array, Array]:
+        """Return the log density for each row of parameters, up to a constant, and its gradient."""
+        return np.zeros(len(params)), np.zeros(params.shape)
+
+    def supported(self, params: Array) -> Array:
+        """Return parameters near these at which the density is not zero."""
+        return params
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Objective:
     likelihood: VectorLikelihood
     coordinates: Coordinates
     workers: Workers
-    prior: Callable[[Array], tuple[Array, Array]] = flat_prior
+    prior: FlatPrior = field(default_factory=FlatPrior)
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Return the log density at each point, and its gradient."""
@@ -57,6 +64,10 @@ class Objective:
                 return None
 
         return self.workers.map(guarded, params)
+
+    def supported(self, point: Array) -> Array:
+        """Return a point near this one that the prior allows."""
+        return self.coordinates.point(self.prior.supported(self.coordinates.params(point)))
 
     def near(self, point: Array, tolerance: float) -> Objective:
         """Return this objective with a number of states that stays the same near a point.

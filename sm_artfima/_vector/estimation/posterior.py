@@ -1,7 +1,6 @@
-"""Draws from the vector model's posterior, by the cheapest route that is accurate."""
+"""Draws from the vector model's posterior, with their diagnostics."""
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import linalg
@@ -17,31 +16,18 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
 from sm_artfima._vector.estimation.climb import Density
 from sm_artfima._vector.estimation.coordinates import Coordinates
-from sm_artfima._vector.estimation.curvature import observed_information
 from sm_artfima._vector.estimation.hamiltonian import Draws, Hamiltonian
 from sm_artfima._vector.estimation.maximum import at_boundaries
 from sm_artfima._vector.estimation.objective import Objective
 from sm_artfima._vector.estimation.priors import LogPrior
+from sm_artfima._vector.estimation.routes import Route, cheapest_route
 from sm_artfima._vector.estimation.search import MAXITER, search
-from sm_artfima._vector.estimation.surrogate import Stretched, Surrogate, positive_definite
 from sm_artfima._vector.likelihood.quadrature import WORKING
 from sm_artfima._vector.problem import VectorProblem
 
-_BURN, _PILOT = 300, 24  # the iterations of the warm-up, and the draws at which a route is checked
-# Standard deviations of a surrogate's error: one that is ignored, one that is not worth reducing,
-# and the most with which its proposals are worth checking.
-_NEGLIGIBLE_ERROR, _SMALL_ERROR, _TOLERABLE_ERROR = 0.07, 0.5, 2.5
+_BURN = 300  # the iterations of the warm-up
 _RIVAL_GAP = 3.0  # Chains also start from modes this near the highest, so that R-hat sees them.
 _MOST_THIN, _LONGEST = 8, 4  # limits on the thinning chosen, and on the lengthening of a run
-
-
-class _Route(NamedTuple):
-    """Warm chains, any ``truth`` that confirms their moves, and how that was decided."""
-
-    chains: Hamiltonian
-    truth: Callable[[Array], Array] | None
-    name: str
-    check: str = ""
 
 
 @serial_blas()
@@ -71,24 +57,22 @@ def sample_posterior(
         chains.warm_up(burn)
         return chains
 
-    route = _cheapest_route(objective, mode, warmed, problem.likelihood_name)
+    route = cheapest_route(objective, mode, warmed, problem.likelihood_name)
     (points, heights, acceptance), thin = _run_until_mixed(route, request, workers)
 
     def loglikes(points: Array, heights: Array) -> Array:
-        return (
-            heights - objective.prior(coordinates.params(points))[0] + problem.log_jacobians.sum()
-        )
+        log_priors = objective.prior(coordinates.params(points))[0]
+        return heights - log_priors + problem.log_jacobians.sum()
 
     pooled, params = points.reshape(-1, len(mode)), coordinates.params(points)
     loglike, centres = loglikes(pooled, heights.ravel()), np.array([pooled.mean(axis=0), mode])
     at_mean, at_mode = loglikes(centres, objective.heights(centres))
     mean_deviance = -2 * float(loglike.mean())
-    llf, (ess, ess_tail, rhat) = (
-        plug_in_loglike(mean_deviance, at_mean, at_mode),
-        convergence(params),
-    )
+    llf = plug_in_loglike(mean_deviance, at_mean, at_mode)
+    p_d = mean_deviance + 2 * llf
+    ess, ess_tail, rhat = convergence(params)
     names = np.array(problem.layout.names)
-    free, p_d = np.isin(range(len(names)), coordinates.free), mean_deviance + 2 * llf
+    free = np.isin(range(len(names)), coordinates.free)
     messages = sampling_warnings(
         names, free, np.fmin(ess, ess_tail), rhat, mean_deviance + 2 * at_mean
     )
@@ -117,50 +101,7 @@ def sample_posterior(
     )
 
 
-def _cheapest_route(
-    objective: Objective,
-    mode: Array,
-    warmed: Callable[[Density, Array], Hamiltonian],
-    likelihood: str,
-) -> _Route:
-    """Return the first route whose error, at some of its own draws, is small enough.
-
-    ``warmed`` makes warm chains from a density and minus its Hessian at the ``mode``.
-    """
-    surrogate = Surrogate(objective, mode).calibrated_widely()
-    own = information = positive_definite(surrogate.information(mode), 0.25)
-    chains, spread = None, np.inf
-    if likelihood != "exact":
-        chains = warmed(surrogate, own)
-        errors = _pilot(chains, objective)[1]
-        if (spread := errors.std(ddof=1)) <= _NEGLIGIBLE_ERROR:
-            surrogate.offset += errors.mean()
-            check = f"At {len(errors)} draws, its error had a standard deviation of {spread:.2g}."
-            return _Route(chains, None, "binned Whittle, calibrated", check)
-    if spread > _SMALL_ERROR:
-        information = positive_definite(observed_information(objective, mode, False), 0.25)
-    if chains and spread > _SMALL_ERROR:
-        guide = Stretched(surrogate, own, information)
-        rival = warmed(guide, information)
-        points, errors = _pilot(rival, objective)
-        guide.tilt = np.median(objective(points)[1] - guide(points)[1], axis=0)
-        if (tilted := _pilot(rival, objective)[1].std(ddof=1)) < spread:
-            chains, spread = rival, tilted
-    if chains and spread <= _TOLERABLE_ERROR:
-        check = "The model's own likelihood accepted or rejected each run of moves."
-        return _Route(chains, objective.heights, "binned Whittle, confirmed exactly", check)
-    name = "Whittle likelihood" if likelihood == "whittle" else "exact likelihood"
-    return _Route(warmed(objective, information), None, name)
-
-
-def _pilot(chains: Hamiltonian, objective: Objective) -> tuple[Array, Array]:
-    """Return some draws of the chains, and the objective less their density at each."""
-    points, heights, _ = chains.run(-(-_PILOT // len(chains.points)), 5)
-    points = points.reshape(-1, points.shape[-1])
-    return points, np.nan_to_num(objective.heights(points) - heights.ravel(), neginf=-1e6)
-
-
-def _run_until_mixed(route: _Route, request: Request, workers: Workers) -> tuple[Draws, int]:
+def _run_until_mixed(route: Route, request: Request, workers: Workers) -> tuple[Draws, int]:
     """Return the kept draws and their thinning.
 
     Unless the user chose that, it suits a trial run, and a run that still mixes poorly is doubled.

@@ -7,6 +7,7 @@ import numpy as np
 from sm_artfima._estimation.bayes.priors import FLAT, OF_OPTIONS, Priors, prior_text
 from sm_artfima._support.typing import Array
 from sm_artfima._vector.estimation.coordinates import Coordinates
+from sm_artfima._vector.estimation.objective import FlatPrior
 from sm_artfima._vector.layout import VectorLayout
 from sm_artfima._vector.problem import VectorProblem
 
@@ -33,7 +34,7 @@ def described(priors: Priors, layout: VectorLayout) -> list[str]:
     return [*phrases, "the innovations' correlation matrix ~ uniform"]
 
 
-class LogPrior:
+class LogPrior(FlatPrior):
     """The log prior density of a point of `Coordinates`, as a function of its parameters.
 
     The priors are independent for each parameter, once lambda is logged and the Cholesky factor is
@@ -85,6 +86,22 @@ class LogPrior:
             self._centres[places], self._spreads[places] = prior.mean(), prior.std()
         elif prior != FLAT:
             self._others.append((places, prior))
+
+    def supported(self, params: Array) -> Array:
+        """Return the parameters, with any that its prior rules out moved into the prior's bulk."""
+        factor, lam = self._layout.places["factor"], self._layout.places["lam"]
+        values = params.copy()  # on the scales of the priors
+        values[self._layout.diagonal], values[lam] = (
+            np.log(params[factor] ** 2 @ self._in_row),
+            np.log(params[lam]),
+        )
+        moved = values.copy()
+        for where, prior in self._others:
+            bulk = values[where].clip(*prior.ppf([0.2, 0.8]))
+            moved[where] = np.where(prior.pdf(values[where]) > 0, values[where], bulk)
+        stretches = np.exp((moved - values)[self._layout.diagonal] / 2)
+        moved[factor], moved[lam] = params[factor] * stretches[self._rows], np.exp(moved[lam])
+        return moved
 
     def __call__(self, params: Array) -> tuple[Array, Array]:
         """Return the log density for each row of parameters, up to a constant, and its gradient."""

@@ -61,8 +61,8 @@ def _maxima(objective: Objective, start: Array | None, is_wide: bool, maxiter: i
             modes = follow_up(points)
             if not (is_wide and modes):
                 break
-            on_surrogate = surrogate(np.array([points[0], modes[0].point]))[0]
-            if on_surrogate[0] - on_surrogate[1] < _RIVAL_GAP + size / 4:
+            at_its_best, at_the_best = surrogate(np.array([points[0], modes[0].point]))[0]
+            if at_its_best - at_the_best < _RIVAL_GAP + size / 4:  # The surrogate was good enough.
                 break
             surrogate = Surrogate(objective, modes[0].point)
     return modes
@@ -79,7 +79,7 @@ def _explore(
     ends: list[Climb] = []
     while points:
         earlier = best
-        for point in points[:count]:
+        for point in map(surrogate.objective.supported, points[:count]):
             climb = Climb(space, point, positive_definite(surrogate.information(point), 1.0))
             climb.run(surrogate.where_valid, ROUGH / 10, maxiter, best - _RIVAL_GAP)
             if climb.height < best + _SAME or _is_real(surrogate, climb):
@@ -107,7 +107,9 @@ def _first_surrogate(objective: Objective) -> Surrogate:
     coordinates = objective.coordinates
     least_squares = coordinates.params(np.zeros(len(coordinates.free)))
     beta, entries = least_squares[coordinates.layout.places["beta"]], coordinates.entries("beta")
-    for point in starts(coordinates, rough_periodogram(coordinates), beta):
+    for point in map(
+        objective.supported, starts(coordinates, rough_periodogram(coordinates), beta)
+    ):
         coarse = objective.near(point, COARSE)
         (height,), (slope,) = coarse(point[None])
         if height > -np.inf:
@@ -118,9 +120,9 @@ def _first_surrogate(objective: Objective) -> Surrogate:
 
 
 def _approach(objective: Objective, space: Unconstrained, point: Array, maxiter: int) -> Climb:
-    """Return a climb that is ready to run from near the objective's maximum, which is near a point.
+    """Return a climb that has yet to run, and starts close to the maximum uphill of a point.
 
-    While it pays, each step towards that maximises a surrogate that is calibrated at the last.
+    While it pays, the start is moved to the maximum of a surrogate calibrated at the last one.
     """
     damping = np.full(len(point), _DAMPING)
     damping[objective.coordinates.entries("lam")] = _LAMBDA_DAMPING

@@ -67,10 +67,11 @@ class ExactFilter:
         extra = -n_rows % length
         self._before: int = extra if needs_state else 0
         self._after: int = extra - self._before
-        is_cut = bool(self._after) and not missing[self._after - length :].any() and n_rows > length
-        padding = [np.full((count, k), not is_cut) for count in (self._before, self._after)]
-        self.missing = np.vstack([padding[0], missing, padding[1]]).reshape(-1, length * k)
-        self._needs_state, self._n_cut = needs_state, is_cut * self._after * k
+        self._needs_state, self._n_cut = needs_state, 0
+        before, after = np.ones((self._before, k), bool), np.ones((self._after, k), bool)
+        if self._after and not missing[self._after - length :].any():
+            self._n_cut, after = after.size, ~after  # A block without gaps stays one.
+        self.missing = np.vstack([before, missing, after]).reshape(-1, length * k)
 
     def __call__(self, errors_in: Callable[[slice], Matrix], n_sets: int = 1) -> Filtered:
         """Filter the errors that ``errors_in`` gives for a slice of rows, with zeros if missing.
@@ -84,21 +85,16 @@ class ExactFilter:
         gram, mean = np.zeros((n_sets, n_sets)), np.zeros((n_sets, covariance.shape[0]))
         steps = list(self._steps(max(1, _RUN_VALUES // (n_sets * width))))
         for first, count in steps:
-            start, is_last = first * self.length - self._before, first + count == len(self.missing)
-            errors = errors_in(slice(max(start, 0), start + count * self.length))
-            stack = errors.shape[:-2]
-            before, after = (
-                np.zeros((*stack, n, k)) for n in (max(-start, 0), is_last * self._after)
+            data, is_last = (
+                self._blocks(errors_in, first, count),
+                first + count == len(self.missing),
             )
-            if before.size or after.size:
-                errors = concatenate([before, errors, after], -2)
-            data = errors.reshape(*stack, count, width)
             step: Any
             inputs: list[Any]
             if self.missing[first].any():
                 step, inputs = self._with_gaps, [data, self.missing[first], *self._joint]
             else:
-                n_cut = is_last * self._n_cut
+                n_cut = self._n_cut if is_last else 0
                 step, inputs = self._complete, [data, n_cut, *self._run_with_cut(count, n_cut)]
             if len(steps) * mean.shape[1] ** 2 > _KEPT:
                 step = partial(autodiff.checkpoint, step)
@@ -109,6 +105,16 @@ class ExactFilter:
         if not np.isfinite(value(gram) + value(logdet)).all():
             raise PrecisionError
         return Filtered(gram, logdet, mean, covariance)
+
+    def _blocks(self, errors_in: Callable[[slice], Matrix], first: int, count: int) -> Matrix:
+        """Return ``count`` blocks of errors, one a row, with zeros outside the sample."""
+        start, n_rows = first * self.length - self._before, count * self.length
+        errors = errors_in(slice(max(start, 0), start + n_rows))
+        *stack, n_found, k = errors.shape
+        if n_found < n_rows:
+            zeros = np.zeros((*stack, n_rows - n_found, k))
+            errors = concatenate([zeros, errors] if start < 0 else [errors, zeros], -2)
+        return errors.reshape(*stack, count, self.length * k)
 
     def _steps(self, longest: int) -> Iterator[tuple[int, int]]:
         """Yield each step's first block and count: one block with gaps, or a run without."""
