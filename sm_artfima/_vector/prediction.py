@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +47,9 @@ class JointNormals(NamedTuple):
         if all(part.units.is_linear for part in parts):
             return Normals(means @ weights, covariances @ weights @ weights)
         whole_number(steps, "The number of steps in a simulated total", high=MAX_VALUES // _PATHS)
-        deviates = stats.norm.ppf(stats.qmc.Sobol(len(used), seed=0).random(_PATHS))[..., None]
+        # Unscrambled Sobol points, moved to the centres of their cells, need no seed.
+        levels = stats.qmc.Sobol(len(used), scramble=False).random(_PATHS) + 0.5 / _PATHS
+        deviates = stats.norm.ppf(levels)[..., None]
         components = np.random.default_rng(0).permutation(_PATHS) % count
         values = np.empty((_PATHS, steps))
         for step in range(steps):
@@ -62,9 +64,9 @@ class JointNormals(NamedTuple):
 
 
 def position_of(series: Any, names: Sequence[str]) -> int:
-    """Return the position of a series that is given by its name or its position."""
-    if isinstance(series, str):
-        return names.index(one_of(series, "A series", names))
+    """Return the position of a series that is given by its name or, failing that, its position."""
+    if isinstance(series, str) or str(series) in names:  # A column's label may be a number.
+        return names.index(one_of(str(series), "A series", names))
     return whole_number(series, "A series' position", 0, len(names) - 1)
 
 
@@ -106,6 +108,9 @@ class VectorPrediction(Stored):
     def __repr__(self) -> str:
         steps = sum(stretch.means.shape[1] for stretch in self._stretches)
         return f"<VectorPrediction of {listing(self.names)}: {steps:,} steps>"
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
 
     def __getitem__(self, series: str | int) -> Prediction:
         j = position_of(series, self.names)

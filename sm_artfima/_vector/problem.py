@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -23,6 +24,7 @@ from sm_artfima._vector.likelihood.whittle import WhittleLikelihood
 
 LIKELIHOODS = {"auto": VectorLikelihood, "exact": VectorLikelihood, "whittle": WhittleLikelihood}
 _MAX_PARAMETERS = 3000
+_PATTERNS = 32  # the most patterns of gaps in which a total among its parts is sought
 _COLLINEAR = 1e-7  # the share of its variance below which a series is taken for a sum of others
 
 
@@ -89,6 +91,7 @@ class VectorProblem:
                 f"This model has {len(layout.names):,} parameters, above the limit of "
                 f"{_MAX_PARAMETERS:,}. Use fewer series, lags or regressors."
             )
+        self._check_names()
         for data, count in zip(self.data, (~missing).sum(axis=0), strict=True):
             needed = len(data.x_names) + layout.k * (sum(self.order) + 1) + max(self.order) + 3
             if count < needed:
@@ -103,12 +106,27 @@ class VectorProblem:
                 f"likelihood='whittle' needs series without gaps, but {layout.responses[column]!r} "
                 f"is missing in {row_name(self.data[0].index, row)}. Use likelihood='auto'."
             )
-        groups = [*itertools.combinations(range(layout.k), 2), range(layout.k)]
+        patterns, counts = np.unique(~missing[missing.any(axis=1)], axis=0, return_counts=True)
+        together = map(np.flatnonzero, patterns[np.argsort(-counts)[:_PATTERNS]])
+        groups = [*itertools.combinations(range(layout.k), 2), range(layout.k), *together]
         for columns, values in itertools.product(
             map(list, groups), (self.observed, self.likelihood.y)
         ):
             _refuse_collinear(values[:, columns], np.array(layout.responses)[columns])
         return self
+
+    def _check_names(self) -> None:
+        """Refuse names of series or regressors that would make a parameter's name misleading."""
+        for data in self.data:
+            for name in {"const", "Intercept"} & set(data.x_names):
+                if np.ptp(data.x[~np.isnan(data.y), data.x_names.index(name)]):
+                    raise ValueError(
+                        f"The regressor {name!r} is not constant. Give it another name."
+                    )
+        if repeated := [name for name, count in Counter(self.layout.names).items() if count > 1]:
+            raise ValueError(
+                f"Two parameters would be named {repeated[0]!r}. Rename a series or a regressor."
+            )
 
 
 def fixed_regressors(data: ModelData, fixed: Sequence[str]) -> list[str]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sm_artfima._models.model import BaseModel, held_by
-from sm_artfima._results.base import BaseResults
 from sm_artfima._results.labels import fixed_values
+from sm_artfima._results.mixins.core import InferenceCore
 from sm_artfima._support.arguments import one_of
 from sm_artfima._support.typing import Seed
 from sm_artfima._vector.model import VARTFIMA
@@ -74,7 +74,7 @@ class Fitter:
 def require_model(model: object, caller: str) -> None:
     """Raise TypeError, naming the function ``caller``, unless given an ARTFIMA, ARFIMA or ARMA."""
     if not isinstance(model, BaseModel):
-        is_results = isinstance(model, BaseResults) or hasattr(model, "members")
+        is_results = isinstance(model, InferenceCore) or hasattr(model, "members")
         hint = " Pass results.model." if is_results else ""
         if caller == "backtest" and hasattr(model, "backtest"):
             hint += " Call its backtest method."

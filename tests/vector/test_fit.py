@@ -114,6 +114,7 @@ def test_threads_change_nothing(fit):
 
 
 @pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_the_search_does_as_well_as_a_climb_from_the_truth(seed):
     process = dense.random_process(np.random.default_rng(seed), 3, 1, 0, "tempered")
@@ -198,6 +199,20 @@ def test_a_fit_at_a_boundary_says_so(memory, order, change, text, withheld):
     assert np.isnan(found.bse[withheld])
 
 
+def test_series_that_never_overlap_get_a_warning():
+    y = frame(200)
+    y.iloc[:100, 0] = y.iloc[100:, 1] = np.nan
+    with pytest.warns(FitWarning, match=r"together in under 10 rows: \('a', 'b'\)"):
+        assert np.isnan(VARTFIMA(y, order=(0, 0), memory="none").fit().bse["sqrt.cov.a.b"])
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+def test_a_valid_start_serves_where_no_other_is_valid():
+    model, start = VARTFIMA(frame(300), memory="none"), [0, 0, 1.2, -0.8, 0.5, 0.2, 1, 0.5, 1]
+    assert model.fit(start, {"L1.a.a": 1.2}).llf > model.loglike(start)
+
+
+@pytest.mark.filterwarnings("ignore:Some lambdas")
 def test_a_climb_cut_short_says_so():
     with pytest.warns(FitWarning, match="did not converge"):
         assert not VARTFIMA(frame(300), order=(1, 1)).fit(maxiter=1, cov_type="none").converged
@@ -210,6 +225,8 @@ def test_the_irish_winds(reference_data):
     formula = "VAL + SHA + DUB ~ fourier(365.25, 3)"
     with pytest.warns(FitWarning, match="cannot tell them from zero"):
         memory = VARTFIMA.from_formula(formula, y).fit()
+    with pytest.warns(FitWarning, match="'lambda.SHA', which this takes as known"):
+        memory.test_common_memory()
     # By conditional least squares each d is near 0.22, and the BIC beats a VAR(3)'s by 373.
     assert memory.params.filter(regex="^d").between(0.19, 0.25).all()
     assert (memory.params.filter(like="lambda") < 0.01).all()

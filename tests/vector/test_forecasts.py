@@ -126,6 +126,14 @@ def test_labels_and_shapes(fit):
     assert fit.wald_test_terms().table.loc["fourier(7, 1).b", "df_constraint"] == 2
 
 
+def test_a_number_that_labels_a_series_is_its_name():
+    found = (
+        VARTFIMA(table()[["a", "b"]].set_axis([1, 0], axis=1), memory="none").fit().get_forecast()
+    )
+    assert list(found) == ["1", "0"]
+    assert found[0].predicted_mean.item() == found.total({0: 1}).predicted_mean.item() > 25
+
+
 def test_appended_rows_are_those_of_a_longer_sample(fit):
     data = table()
     data.iloc[-8:-3, 0] = np.nan
@@ -192,7 +200,8 @@ def test_a_backtest_leaves_out_a_regressor_that_has_not_yet_moved():
     model = VARTFIMA.from_formula(["b ~ 1", "a ~ event"], data, memory="none")
     with pytest.warns(DataWarning):
         found = backtest(model, 10, 2, "mle", False)
-    assert found["a"].left_out.tolist() == ["event", "event"]
+    assert found["a"].left_out.tolist() == ["beta.event.a"] * 2
+    assert found["b"].left_out.empty
     assert found.params["beta.event.a"].isna().all()
     assert found.total().nobs.sum() == 0
 

@@ -140,6 +140,7 @@ def test_the_prior_is_the_stated_one(memory, d):
     assert np.ptp(differences) < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
 def test_bounded_priors_that_exclude_the_usual_starts():
     bounds = {"d": (0.4, 0.1), "log_lambda": (-4, 0.3), "log_sigma2": (0.2, 0.3), "ar": (0.05, 0.2)}
@@ -148,6 +149,18 @@ def test_bounded_priors_that_exclude_the_usual_starts():
     assert draws["d.y1"].between(0.4, 0.5).all() and draws["d.y1"].nunique() > 10
     assert np.log(draws["lambda.y2"]).between(-4, -3.7).all()
     assert np.log(draws["sqrt.var.y1"] ** 2).between(0.2, 0.5).all()
+
+
+@pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
+@pytest.mark.parametrize("mean", [0.1, -4])
+def test_a_tight_prior_is_like_fixing_the_coefficient(mean):
+    model = VARTFIMA(series(1500), memory="none")
+    found = model.fit_mcmc(
+        50, 2, 50, Priors(beta={"intercept.y1": stats.norm(mean, 1e-4)}), rng=0, thin=1
+    )
+    expected = model.fit(fixed={"intercept.y1": mean})
+    assert found.llf == pytest.approx(expected.llf, abs=0.1)
+    assert_allclose(((found.params - expected.params) / expected.bse)[1:], 0, atol=0.6)
 
 
 def test_a_seed_decides_the_draws_and_short_chains_warn():

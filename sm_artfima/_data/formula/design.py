@@ -95,9 +95,10 @@ def _parse(formula: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     """
     left, terms = _sides(formula)
     if len(left) != 1:
+        several = " VARTFIMA takes several responses." if left else ""
         raise FormulaError(
             f"The formula {formula!r} must have one response to the left of '~'. Write arithmetic "
-            "inside I(), as in 'I(a - b) ~ x', or use VARTFIMA for several responses."
+            f"inside I(), as in 'I(a - b) ~ x'.{several}"
         )
     return left[0], terms
 

@@ -16,8 +16,8 @@ from sm_artfima._support.typing import Array
 from sm_artfima._support.workers import Workers
 from sm_artfima._vector.estimation.climb import Density
 from sm_artfima._vector.estimation.coordinates import Coordinates
+from sm_artfima._vector.estimation.diagnostics import at_boundaries, seldom_together
 from sm_artfima._vector.estimation.hamiltonian import Draws, Hamiltonian
-from sm_artfima._vector.estimation.maximum import at_boundaries
 from sm_artfima._vector.estimation.objective import Objective
 from sm_artfima._vector.estimation.priors import LogPrior
 from sm_artfima._vector.estimation.routes import Route, cheapest_route
@@ -76,7 +76,8 @@ def sample_posterior(
     messages = sampling_warnings(
         names, free, np.fmin(ess, ess_tail), rhat, mean_deviance + 2 * at_mean
     )
-    for each in at_boundaries(coordinates, coordinates.params(mode)):
+    boundaries = at_boundaries(coordinates, coordinates.params(mode))
+    for each in (*boundaries, *seldom_together(problem, coordinates)):
         if each.kind != "lambda-zero":  # The draws show how little is known of such a lambda.
             messages[each.kind] = each.message
     return Sample(

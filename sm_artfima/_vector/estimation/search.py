@@ -1,12 +1,13 @@
 """The search for an objective's maxima: widely on a surrogate, and then on the objective itself."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from sm_artfima._support.typing import Array
 from sm_artfima._vector.estimation.climb import Climb, Unconstrained
-from sm_artfima._vector.estimation.objective import Objective
+from sm_artfima._vector.estimation.objective import FlatPrior, Objective
 from sm_artfima._vector.estimation.starts import neighbours, rough_periodogram, starts
 from sm_artfima._vector.estimation.surrogate import Surrogate, positive_definite
 from sm_artfima._vector.likelihood.quadrature import COARSE
@@ -23,7 +24,7 @@ _SAME = 0.1  # Modes whose heights are this close count as one.
 _DAMPING, _LAMBDA_DAMPING = 0.1, 8.0
 _NO_START = (
     "The likelihood cannot be evaluated at any starting point. Check that any fixed parameters and "
-    "priors allow a stationary and invertible process, or give start_params."
+    "priors allow a stationary and invertible process. If they do, give fit() valid start_params."
 )
 
 
@@ -54,8 +55,7 @@ def _maxima(objective: Objective, start: Array | None, is_wide: bool, maxiter: i
 
     if start is not None:
         modes = follow_up([start])
-    if is_wide or start is None:
-        surrogate = _first_surrogate(objective)
+    if (is_wide or start is None) and (surrogate := _first_surrogate(objective)):
         for _ in range(_ROUNDS):
             points = _explore(surrogate, space, is_wide, maxiter)
             modes = follow_up(points)
@@ -102,8 +102,11 @@ def _is_real(surrogate: Surrogate, climb: Climb) -> bool:
     return gain > promised / 4 - len(climb.point)
 
 
-def _first_surrogate(objective: Objective) -> Surrogate:
-    """Return a surrogate anchored at a rough process, and its generalised least squares fit."""
+def _first_surrogate(objective: Objective) -> Surrogate | None:
+    """Return a surrogate anchored at a rough process and its generalised least squares fit.
+
+    Return None if fixed parameters or priors rule out every rough process.
+    """
     coordinates = objective.coordinates
     least_squares = coordinates.params(np.zeros(len(coordinates.free)))
     beta, entries = least_squares[coordinates.layout.places["beta"]], coordinates.entries("beta")
@@ -111,12 +114,12 @@ def _first_surrogate(objective: Objective) -> Surrogate:
         objective.supported, starts(coordinates, rough_periodogram(coordinates), beta)
     ):
         coarse = objective.near(point, COARSE)
-        (height,), (slope,) = coarse(point[None])
-        if height > -np.inf:
+        if coarse.heights(point[None])[0] > -np.inf:
+            slope = replace(coarse, prior=FlatPrior())(point[None])[1][0]
             information = objective.regression_information(point)
             point[entries] += np.linalg.solve(information, slope[entries])
             return Surrogate(coarse, point, information)
-    raise ValueError(_NO_START)
+    return None
 
 
 def _approach(objective: Objective, space: Unconstrained, point: Array, maxiter: int) -> Climb:

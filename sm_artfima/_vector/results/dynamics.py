@@ -166,7 +166,8 @@ class DynamicsMixin(ParametersMixin, HypothesesMixin):
 
         This is Wald's test of Granger causality. It tests that the effects of ``causing`` on
         ``caused`` are zero in the first p + q matrices of ``inv(Theta) Phi``, which without MA lags
-        are the AR matrices. A posterior is taken as normal.
+        are the AR matrices. A posterior is taken as normal. On a few hundred rows the test rejects
+        too often, above all with tempered memory.
 
         Parameters
         ----------
@@ -200,6 +201,8 @@ class DynamicsMixin(ParametersMixin, HypothesesMixin):
 
     def test_common_memory(self, series: Any = None, signif: float = 0.05) -> HypothesisTestResults:
         """Test by Wald's method that series share one d. Each keeps its own lambda.
+
+        On a few hundred rows the test rejects too often, above all with tempered memory.
 
         Parameters
         ----------

@@ -9,8 +9,10 @@ from scipy import stats
 
 from sm_artfima._results.inference import Inference
 from sm_artfima._results.window import Window
+from sm_artfima._support.notices import fit_warning
 from sm_artfima._support.threads import serial_blas
 from sm_artfima._support.typing import Array
+from sm_artfima._support.wording import listing
 from sm_artfima._vector.filtering import OneStep, State, one_step
 from sm_artfima._vector.prediction import JointNormals
 from sm_artfima._vector.problem import VectorProblem
@@ -138,7 +140,7 @@ class VectorFitted(Inference):
         """Return a feature's estimate, and deviations whose outer products sum to its covariance.
 
         For a fit they come from the delta method, which takes a lambda without a standard error
-        as known. For a posterior they are the draws' own deviations from their mean.
+        as known, with a warning. For a posterior they are those of the draws from their mean.
         """
         layout = self.problem.layout
         if self.is_posterior:
@@ -151,6 +153,13 @@ class VectorFitted(Inference):
                 f"There is no standard error for {self.names[absent[0]]}, and so none for this. "
                 "See summary() for the reason; fit_mcmc() needs none."
             )
+        if lambdas := listing(self.names[j] for j in uncertain[known]):
+            text = (
+                f"There is no standard error for {lambdas}, which this takes as known. Tests may "
+                "then reject far too often, and bands be too narrow. Use fit_mcmc(), or "
+                "another memory=."
+            )
+            fit_warning("lambda-known", text).warn()
         places, centre = uncertain[~known], feature(layout.process(self.params))
         correlations = self.cov[np.ix_(places, places)] / np.outer(
             self.bse[places], self.bse[places]

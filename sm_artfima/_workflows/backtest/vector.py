@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -18,6 +18,7 @@ from sm_artfima._results.window import MAX_VALUES
 from sm_artfima._support.arguments import whole_number
 from sm_artfima._support.stored import Stored
 from sm_artfima._support.typing import Array, Seed
+from sm_artfima._vector.layout import coefficient_name
 from sm_artfima._vector.model import VARTFIMA, remodel, vector_problem_of
 from sm_artfima._vector.prediction import JointNormals, checked_weights, position_of
 from sm_artfima._vector.problem import VectorProblem, fixed_regressors
@@ -147,9 +148,9 @@ class _Block:
             np.hstack(xs),
         )
         needed = [
-            cell
+            (step, coefficient_name(name, data.y_name))
             for data, own in zip(problem.data, xs, strict=True)
-            for cell in steps_needing_left_out(data, own[past], own[ahead])
+            for step, name in steps_needing_left_out(data, own[past], own[ahead])
         ]
         return OriginResult(forecast(problem, self.draws, y[start:], x[past], x[ahead]), needed)
 
@@ -189,9 +190,14 @@ class VectorBacktest(Stored):
         )
         return f"{heading}\n{self.scores.groupby('series', sort=False).mean().to_string()}"
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
     def __getitem__(self, series: str | int) -> BacktestResults:
         j = position_of(series, self.names)
-        return self._scored(self._holdouts[j], lambda joint: joint.series(j))
+        return self._scored(
+            self._holdouts[j], lambda joint: joint.series(j), [self._holdouts[j].data]
+        )
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -214,13 +220,21 @@ class VectorBacktest(Stored):
         dropped = np.unique(np.concatenate([data.dropped for data in used]))
         data = replace(from_raw_rows(frame, "total", used[0].timeline, []), dropped=dropped)
         return self._scored(
-            replace(self._holdouts[0], data=data), lambda joint: joint.total(vector)
+            replace(self._holdouts[0], data=data), lambda joint: joint.total(vector), used
         )
 
     def _scored(
-        self, holdout: Holdout, part: Callable[[JointNormals], Predictive]
+        self,
+        holdout: Holdout,
+        part: Callable[[JointNormals], Predictive],
+        used: Sequence[ModelData],
     ) -> BacktestResults:
-        """Return the backtest of the ``part`` of each joint forecast that ``holdout`` holds."""
+        """Return the backtest of the ``part`` of each joint forecast that ``holdout`` holds.
+
+        ``used`` has the samples of the series in that part.
+        """
         forecasts, failures, params, warnings, left_out = self._findings
+        own = {coefficient_name(x, data.y_name) for data in used for x in data.x_names}
+        left_out = [cell for cell in left_out if cell[-1] in own]
         scored = {i: score(part(joint), holdout.actual(i)) for i, joint in forecasts.items()}
         return BacktestResults(self.name, holdout, scored, failures, params, warnings, left_out)
