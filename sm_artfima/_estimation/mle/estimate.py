@@ -102,10 +102,17 @@ class Estimate:
             text, withheld = diagnostic.message, np.isin(names, diagnostic.names)
             cov[withheld] = cov[:, withheld] = np.nan
             if diagnostic.names:
-                listed = "any parameter" if withheld.all() else ", ".join(diagnostic.names)
+                listed = "any parameter" if withheld.all() else _first_few(diagnostic.names)
                 text += f" No standard error is given for {listed}"
                 if diagnostic is hinted and self.estimator.finds_maximum:
                     text += "; use conf_int(method='profile')"
                 text += "."
             notices.append(fit_warning(diagnostic.kind, text))
         return replace(self, cov=cov, warnings=[*notices, *self.warnings])
+
+
+def _first_few(names: list[str]) -> str:
+    """Return names joined by commas or, if there are over twenty, the first six and a count."""
+    if len(names) > 20:
+        return f"{', '.join(names[:6])} and {len(names) - 6} more"
+    return ", ".join(names)

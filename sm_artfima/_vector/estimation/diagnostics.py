@@ -11,7 +11,7 @@ from sm_artfima._vector.estimation.coordinates import Coordinates
 from sm_artfima._vector.layout import VectorLayout
 from sm_artfima._vector.problem import VectorProblem
 
-_NEAR_CIRCLE = 0.999
+_NEAR_CIRCLE = 0.999  # the modulus of an inverse root that gets a warning, on up to 1,000 rows
 _FEWEST_SHARED = 10  # rows in which two series are both observed
 
 
@@ -64,7 +64,8 @@ def at_boundaries(coordinates: Coordinates, params: Array) -> Iterator[Diagnosti
         text += " They only mimic short memory, so compare with memory='none' and more lags."
     means = np.array(intercepts(layout))[is_extreme[process.d[is_extreme] < 0.5]]
     yield from found("d-boundary", text, places["d"][is_extreme], means)
-    ar, ma = (np.abs(roots).max(initial=0) > _NEAR_CIRCLE for roots in process.inverse_roots())
+    limit = max(_NEAR_CIRCLE, 1 - 1 / coordinates.n_rows)
+    ar, ma = (np.abs(roots).max(initial=0) > limit for roots in process.inverse_roots())
     if ar:
         text = "An AR root is nearly on the unit circle. Add a trend, or difference the series."
         yield from found("ar-root", text, places["ar"], np.array(intercepts(layout)))

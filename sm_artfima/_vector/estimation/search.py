@@ -88,7 +88,8 @@ def _explore(
         points = []
         if is_wide and best > earlier + 1:
             points = neighbours(coordinates, periodogram, _distinct(ends)[0].point)
-    highest = [end.point for end in _distinct(ends)[:_RIVALS] if end.height > best - _RIVAL_GAP]
+    rivals = _distinct(ends)[: min(_RIVALS, count - 1) or 1]  # A large model follows up only one.
+    highest = [end.point for end in rivals if end.height > best - _RIVAL_GAP]
     return highest or [surrogate.anchor]
 
 
