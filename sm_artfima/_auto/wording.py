@@ -94,7 +94,7 @@ def _describe_entry(terms: Sequence[Term], plain: str) -> str:
 def describe_widening(blend: Blend) -> str:
     """Return a sentence on how much wider the pool's intervals are than its members'."""
     first, last = blend.widening[[0, -1], -1]
-    return f"Widening: 95% intervals by {first:.2f} at the first step, {last:.2f} at the last."
+    return f"95% intervals: scaled by {first:.2f} at the first step, and {last:.2f} at the last."
 
 
 def describe_scores(scores: pd.DataFrame) -> str:
@@ -150,7 +150,7 @@ def summarise(
 
 def _calls(members: Mapping[str, Member], time: Any) -> list[str]:
     """Return the lines of Python that fit each member. A long formula is written only once."""
-    lines = ["# The members. If any rows were repaired, take data from the attribute of that name."]
+    lines = ["# The members. For data, use these results' .data, which has any repairs."]
     names: dict[str, str] = {}
     for member in members.values():
         if len(member.formula) > 60 and member.formula not in names:

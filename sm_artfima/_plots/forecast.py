@@ -39,6 +39,9 @@ def plot_forecast(
 
     ``index`` ends with the labels of ``observed``, followed by those of ``mean``.
     """
+    place: dict[str, Any] = {"loc": "best"}
+    if ax is None:  # A new figure has room for the legend below, where it hides no data.
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.11), "ncols": 5}
     fig, ax = axes(ax)
     past, ahead = np.split(
         time_axis(ax, index, len(index) - len(observed) - len(mean)), [len(observed)]
@@ -54,5 +57,5 @@ def plot_forecast(
             ax.fill_between(ahead, lower, upper, linewidth=0, **style)
     ax.set_title(title)
     ax.set_ylabel(literal(y_name))
-    series_legend(ax, y_name, loc="best", fontsize="small")
+    series_legend(ax, y_name, fontsize="small", **place)
     return fig

@@ -43,7 +43,8 @@ def plot_forecast(
     """Plot the last observations and the forecast of each series, and then of their total."""
     parts = [prediction[name] for name in prediction.names] + [prediction.total()]
     observed = [*problem.observed.T, problem.observed.sum(axis=1)]
-    fig, axes = _panels(len(parts), 2 if len(parts) < 9 else 3, (5.0, 2.6), fig, figsize)
+    columns = min(len(parts) // 4 + 1, 3)
+    fig, axes = _panels(len(parts), columns, (7.5 if columns == 1 else 5.0, 2.4), fig, figsize)
     for part, y, ax in zip(parts, observed, axes, strict=True):
         time_domain.plot_forecast(part, y, problem.data[0].timeline, "", history, ax)
         if legend := ax.get_legend():

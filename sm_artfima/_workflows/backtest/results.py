@@ -274,6 +274,7 @@ class BacktestResults(Stored):
 
         The variance allows for the overlap of the forecasts, with the small-sample correction
         of Harvey, Leybourne and Newbold and Student's t. Only origins that both scored count.
+        With few origins that variance is noisy, so distrust one horizon that stands out.
 
         Parameters
         ----------
