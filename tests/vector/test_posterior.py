@@ -202,5 +202,5 @@ def calibration_ranks(seed, n=150):
 @pytest.mark.filterwarnings("ignore::sm_artfima.FitWarning")
 def test_simulation_based_calibration():
     ranks = np.array([calibration_ranks(seed) for seed in range(60)])
-    assert stats.kstest(ranks, "uniform").pvalue.min() > 0.01 / ranks.shape[1]
+    assert min(stats.kstest(column, "uniform").pvalue for column in ranks.T) > 0.01 / ranks.shape[1]
     assert np.mean(np.abs(ranks - 0.5) < 0.4) == pytest.approx(0.8, abs=0.05)
