@@ -154,6 +154,8 @@ def test_a_filter_that_is_carried_through_sliding_windows_gives_their_forecasts(
 @pytest.mark.parametrize("spread", [0.01, 1, 5])
 def test_smoothing_is_that_of_arviz(count, spread):
     arviz = pytest.importorskip("arviz")
+    if not arviz.__version__.startswith("0."):
+        pytest.skip("ArviZ 1 has no psislw, and its successor rounds the tail's length another way")
     rng = np.random.default_rng(count)
     logs = spread * rng.standard_t(8, count) - 1e3
     for each in (logs, rng.choice(logs, count)):  # A chain repeats its draws.

@@ -115,7 +115,9 @@ def _may_follow(timeline: Timeline, labels: pd.Index) -> bool:
     sizes, counts = np.unique(usual, return_counts=True)
     regular = usual[-6:].max()
     longest_usual = sizes[(counts >= _USUAL_COUNT) | (sizes <= 2 * regular)].max()
-    longest_allowed = longest_usual + (_HOLIDAY_DELAY if _may_have_holidays(timeline) else 0)
+    longest_allowed = longest_usual
+    if _may_have_holidays(timeline):
+        longest_allowed = longest_usual + _HOLIDAY_DELAY
     if not timeline.skips and (
         distances.max() > longest_allowed or distances.min() < usual.min() / 2
     ):

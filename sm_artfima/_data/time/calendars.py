@@ -91,7 +91,8 @@ class Periodic:
         if self.unit == "D":
             return first
         if isinstance(self.anchor, int):
-            return np.minimum(first + self.anchor, (marks + 1).astype("M8[D]")) - 1
+            day, following = np.timedelta64(1, "D"), marks + np.ones((), f"m8[{self.unit}]")
+            return np.minimum(first + self.anchor * day, following.astype("M8[D]")) - day
         return np.array([self.anchor.rollforward(pd.Timestamp(day)) for day in first], "M8[D]")
 
 

@@ -25,7 +25,11 @@ def holiday_dates(calendar: Any, first: np.datetime64, last: np.datetime64) -> n
         days = [day for year in years for day in _holidays_in(calendar, year)]
     elif isinstance(calendar, Mapping) and hasattr(calendar, "expand"):
         # The package's calendars list a year's holidays only once they are asked about it.
-        days = [day for day in np.arange(first, last + 1).tolist() if day in calendar]
+        days = [
+            day
+            for day in np.arange(first, last + np.timedelta64(1, "D")).tolist()
+            if day in calendar
+        ]
     elif isinstance(calendar, Collection) and not isinstance(calendar, pd.DataFrame):
         days = [_as_day(each) for each in calendar]
     else:
