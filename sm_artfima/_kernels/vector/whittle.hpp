@@ -13,13 +13,13 @@
 namespace sma {
 
 // Four complex numbers, one for each frequency of a pack.
-struct Complex {
+struct ComplexPack {
     Four re, im;
-    SMA_INLINE Complex conj() const { return {re, Four(0.0) - im}; }
-    SMA_INLINE Complex operator+(const Complex& b) const { return {re + b.re, im + b.im}; }
-    SMA_INLINE Complex operator-(const Complex& b) const { return {re - b.re, im - b.im}; }
-    SMA_INLINE Complex operator*(const Four& b) const { return {re * b, im * b}; }
-    SMA_INLINE Complex operator*(const Complex& b) const {
+    SMA_INLINE ComplexPack conj() const { return {re, Four(0.0) - im}; }
+    SMA_INLINE ComplexPack operator+(const ComplexPack& b) const { return {re + b.re, im + b.im}; }
+    SMA_INLINE ComplexPack operator-(const ComplexPack& b) const { return {re - b.re, im - b.im}; }
+    SMA_INLINE ComplexPack operator*(const Four& b) const { return {re * b, im * b}; }
+    SMA_INLINE ComplexPack operator*(const ComplexPack& b) const {
         return {re * b.re - im * b.im, re * b.im + im * b.re};
     }
     std::complex<double> lane(int i) const { return {re.v[i], im.v[i]}; }
@@ -67,11 +67,11 @@ class VectorWhittle {
     }
 
   private:
-    using Matrix = std::vector<Complex>;
+    using Matrix = std::vector<ComplexPack>;
     const int k, p, q, n_d, n_lambda, at_ma, at_factor, at_d, size;
 
     struct Scratch {
-        Complex z;
+        ComplexPack z;
         Four count, deviance;  // The deviance is minus the log-likelihood of the packs so far.
         std::vector<Four> half_slope;  // half its gradient
         Matrix filter, in_d, in_lambda;  // the diagonal of D, and the derivatives of its logarithm
@@ -96,7 +96,7 @@ class VectorWhittle {
         product<false, false>(s.inverse, s.a, s.c);  // inv(M) Phi D I D*
 
         for (int i = 0; i < k; ++i) {
-            Complex diagonal;
+            ComplexPack diagonal;
             for (int j = 0; j < k; ++j) diagonal = diagonal + s.ar[j * k + i] * s.c[j * k + i].conj();
             s.deviance += diagonal.re;
             diagonal.re = diagonal.re - s.count;
@@ -152,16 +152,16 @@ class VectorWhittle {
     void write_precisions(Scratch& s, long lanes, std::complex<double>* out) const {
         product<false, false>(s.left, s.ar, s.a);
         for (int at = 0; at < k * k; ++at) {
-            const Complex entry = s.filter[at / k].conj() * s.a[at] * s.filter[at % k];
+            const ComplexPack entry = s.filter[at / k].conj() * s.a[at] * s.filter[at % k];
             for (int lane = 0; lane < lanes; ++lane) out[lane * k * k + at] = entry.lane(lane);
         }
     }
 
     // Write I + sign * (A1 z + A2 z^2 + ...), for `order` matrices that stand side by side.
-    void polynomial(const double* matrices, int order, double sign, const Complex& z, Matrix& out) const {
+    void polynomial(const double* matrices, int order, double sign, const ComplexPack& z, Matrix& out) const {
         for (int i = 0; i < k; ++i)
             for (int j = 0; j < k; ++j) {
-                Complex sum;
+                ComplexPack sum;
                 for (int lag = order - 1; lag >= 0; --lag) {
                     sum.re += sign * matrices[(i * order + lag) * k + j];
                     sum = sum * z;
@@ -172,8 +172,8 @@ class VectorWhittle {
     }
 
     // Add the derivatives in a polynomial's matrices, given `slope`, those in its value at z.
-    void add_lag_slopes(const Matrix& slope, int order, const Complex& z, Four* out) const {
-        Complex power = z;
+    void add_lag_slopes(const Matrix& slope, int order, const ComplexPack& z, Four* out) const {
+        ComplexPack power = z;
         for (int lag = 0; lag < order; ++lag, power = power * z)
             for (int i = 0; i < k; ++i)
                 for (int j = 0; j < k; ++j) out[(i * order + lag) * k + j] += (slope[i * k + j].conj() * power).re;
@@ -186,7 +186,7 @@ class VectorWhittle {
             for (int j = 0; j < k; ++j) {
                 Four rr, ii, ri, ir;
                 for (int m = 0; m < k; ++m) {
-                    const Complex &x = a[star_a ? m * k + i : i * k + m], &y = b[star_b ? j * k + m : m * k + j];
+                    const ComplexPack &x = a[star_a ? m * k + i : i * k + m], &y = b[star_b ? j * k + m : m * k + j];
                     rr += x.re * y.re, ii += x.im * y.im, ri += x.re * y.im, ir += x.im * y.re;
                 }
                 if (star_a) out[i * k + j] = {rr + ii, ri - ir};
@@ -211,8 +211,8 @@ class VectorWhittle {
             for (int j = 0; j < k; ++j) a[m * k + j] = a[m * k + j] * reciprocal;
             for (int i = 0; i < k; ++i) {
                 if (i == m) continue;
-                const Complex multiple = a[i * k + m];
-                a[i * k + m] = Complex();
+                const ComplexPack multiple = a[i * k + m];
+                a[i * k + m] = ComplexPack();
                 for (int j = 0; j < k; ++j) a[i * k + j] = a[i * k + j] - multiple * a[m * k + j];
             }
         }
