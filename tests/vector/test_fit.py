@@ -85,7 +85,9 @@ def test_series_held_independent_are_separate_fits():
     assert_allclose(joint.get_forecast(3).total().var_pred_mean, variance, rtol=1e-3)
 
 
-@pytest.mark.parametrize("likelihood", ["auto", "exact", "whittle"])
+@pytest.mark.parametrize(
+    "likelihood", ["auto", pytest.param("exact", marks=pytest.mark.slow), "whittle"]
+)
 def test_standard_errors_are_from_the_curvature_at_a_maximum(likelihood):
     y = frame(500, 4)
     if likelihood != "whittle":

@@ -56,9 +56,10 @@ def test_a_forecast_mixes_those_of_the_draws(long_posterior):
     ("likelihood", "route"),
     [
         ("auto", "binned Whittle, confirmed exactly"),
-        pytest.param("exact", "exact likelihood", marks=pytest.mark.slow),
+        ("exact", "exact likelihood"),
     ],
 )
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The effective sample size")
 def test_against_quadrature(likelihood, route):
     y, process = series(40, 1), dense.ordinary()
